@@ -1,0 +1,29 @@
+"""Road graphs, ramps, trucks, conveyors and haul tables."""
+
+from .conveyors import Conveyor
+from .findings import road_findings, road_parts
+from .graph import roads_to_geodataframe
+from .hauls import Hauls, find_hauls
+from .ramp_builder import RampDesign
+from .ramps import lay_ramps, ramp_table
+from .road_reader import read_roads
+from .routes import Route, route
+from .trucks import Truck, truck_preset, trucks_needed
+
+__all__ = [
+    "Conveyor",
+    "Hauls",
+    "RampDesign",
+    "Route",
+    "Truck",
+    "find_hauls",
+    "lay_ramps",
+    "ramp_table",
+    "read_roads",
+    "road_findings",
+    "road_parts",
+    "roads_to_geodataframe",
+    "route",
+    "truck_preset",
+    "trucks_needed",
+]

@@ -1,0 +1,327 @@
+"""Every unit's haul to every destination, with one search per destination and direction."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..formats.arrays import Floats, Ints, Mask
+from ..formats.errors import InputError, NoRouteError, place, require_between, suggest
+from ..geometry import Units
+from .benches import Benches
+from .entries import Leg, bench_entries, bench_legs, floor_of, refine_near_pit, road_reach
+from .findings import no_route
+from .graph import Node, editable
+from .road_life import RoadLife
+from .search import DIESEL_KG_PER_L, GRID_KG_PER_KWH, Criterion, Network, Tree, criterion_weights
+from .tipping_points import add_destination, add_site
+from .trucks import Truck, truck_preset
+
+MEASURES = ("length_m", "cycle_minutes", "diesel_l_per_t", "electricity_kwh_per_t")
+
+
+class Hauls:
+    """Hauls from mining units over their bench and the roads. Make one with `find_hauls`.
+
+    Tables have a row for each unit and destination that are joined: `ramp` (the road first taken), `length_m` and
+    `rise_m` (loaded, bench included), `bench_m`, and for the round trip `cycle_minutes`, `diesel_l_per_t` and
+    `electricity_kwh_per_t`. With no period, every road that is ever open counts.
+    """
+
+    def __init__(
+        self, network: Network, benches: Benches, legs: list[Leg], ends: dict[str, Node], weights: Floats
+    ) -> None:
+        self._network, self._benches, self._legs, self._ends, self._weights = network, benches, legs, ends, weights
+        self._life = RoadLife(network.roads, network.edges, benches)
+        # One option for each unit and entry, sorted by unit.
+        unit = np.concatenate([leg.units for leg in legs])
+        order = np.argsort(unit, kind="stable")
+        nodes = [np.array([network.position[node] for node in leg.entry.nodes])[leg.source] for leg in legs]
+        self._unit, self._node = unit[order], np.concatenate(nodes)[order]
+        self._bench_m = np.concatenate([leg.distance_m for leg in legs])[order]
+        self._leg = np.repeat(np.arange(len(legs)), [len(leg.units) for leg in legs])[order]
+        self._trees: dict[tuple[str, bytes, bytes], tuple[Tree, Tree]] = {}
+        self.notes: tuple[str, ...] = ()
+
+    @property
+    def units(self) -> Units:
+        return self._benches.units
+
+    @property
+    def truck(self) -> Truck:
+        return self._network.truck
+
+    @property
+    def destinations(self) -> list[str]:
+        return list(self._ends)
+
+    @property
+    def roads(self) -> nx.DiGraph:
+        """The graph that was searched. Destinations are nodes with a `destination`."""
+        roads = self._network.roads.copy()
+        for edge, opens, closes in zip(self._network.edges, self._network.opens, self._network.closes, strict=True):
+            data = roads.edges[edge]
+            data.update({"opens": int(opens)} if np.isfinite(opens) else {"closed": True})
+            data.update({"closes": int(closes)} if closes < 1e9 else {})
+        return roads
+
+    @property
+    def depend_on_plan(self) -> bool:
+        """Whether a schedule can open or remove roads."""
+        return bool(self._life.groups)
+
+    def table(self, period: int | None = None) -> pd.DataFrame:
+        """The best haul for each unit and destination."""
+        return self._frame(period, best_only=True)
+
+    def alternatives(self, period: int | None = None) -> pd.DataFrame:
+        """The best haul by each road that a unit can drive to."""
+        return self._frame(period, best_only=False)
+
+    def entries(self) -> pd.DataFrame:
+        """The points where units join the roads: `ramp`, `x`, `y`, `z`."""
+        _, first = np.unique(self._node, return_index=True)
+        frame = pd.DataFrame(self._network.points[self._node[first]], columns=["x", "y", "z"])
+        return frame.assign(ramp=[self._legs[leg].entry.name for leg in self._leg[first]])
+
+    def as_mined(self, moves: pd.DataFrame) -> "Hauls":
+        """These hauls over the roads as a schedule opens and removes them. `moves` has `source` and `period`."""
+        rows = pd.Index(self.units.table["unit"]).get_indexer(moves["source"])
+        started, finished = np.full(len(self.units), np.inf), np.full(len(self.units), -np.inf)
+        periods = moves["period"].to_numpy(dtype=np.float64)[rows >= 0]
+        np.minimum.at(started, rows[rows >= 0], periods)
+        np.maximum.at(finished, rows[rows >= 0], periods)
+        opens, closes = self._life.periods(started, finished)
+        mined = copy.copy(self)
+        mined._network = network = copy.copy(self._network)
+        network.opens, network.closes = np.maximum(network.opens, opens), np.minimum(network.closes, closes)
+        return mined
+
+    def line(self, unit: int, destination: str, period: int | None = None) -> Any:
+        """The loaded route as a 3D line."""
+        if destination not in self._ends:
+            raise InputError(f"There is no destination '{destination}'. {suggest(destination, self._ends)}")
+        row = int(pd.Index(self.units.table["unit"]).get_indexer([unit])[0])
+        if row < 0:
+            raise InputError(f"There is no unit {unit}. Units are listed in the `unit` column of their table.")
+        usable = self._network.open_in(period)
+        best = self._best(destination, usable, self._weights)[0]
+        if row not in self._unit[best]:
+            raise self._no_route(row, destination, period)
+        option = best[np.searchsorted(self._unit[best], row)]
+        leg = self._legs[self._leg[option]]
+        floor = floor_of(self._benches, *leg.floor)
+        start = floor.nearest_cells(self._benches.grid.centres(self._benches.unit_cells[[row], :2]))[1][0]
+        on_bench = floor.path(floor.reach(leg.entry.points), int(start))
+        nodes, _ = self._search(destination, usable, self._weights)[0].path(int(self._node[option]))
+        floor_m = np.full(len(on_bench), self._benches.grid.floor_m(leg.floor[1]))
+        return shapely.LineString(np.vstack([np.column_stack([on_bench, floor_m]), self._network.points[nodes]]))
+
+    def access_precedence(self) -> pd.DataFrame:
+        """Rows of `unit` and `requires` that keep a unit from starting before the ramp above it has been dug.
+
+        The slope already sees to this for most units, so there are few. Add them with `Units.with_precedence`.
+        """
+        units, life, pairs = self.units, self._life, []
+        for group, waiting, point in self._first_dependencies():
+            members = life.groups[group]
+            waiting = waiting[~np.isin(waiting, units.arcs[np.isin(units.arcs[:, 1], members), 0])]
+            gaps = np.linalg.norm(units.table[["x", "y"]].to_numpy()[members] - point[:2], axis=1)
+            pairs += [(unit, members[gaps.argmin()]) for unit in waiting.tolist()]
+        names = units.table["unit"].to_numpy()[np.array(sorted(set(pairs)), dtype=np.int64).reshape(-1, 2)]
+        return pd.DataFrame(names, columns=["unit", "requires"])
+
+    def measures(self, period: int | None, *, least: bool = False) -> Floats:
+        """`MEASURES` as an array [unit, destination, measure], infinite where there is no route.
+
+        With `least`, each measure is the lowest by any route, which no schedule's own roads can beat.
+        """
+        usable = self._network.open_in(period)
+        result = np.full((len(self.units), len(self._ends), len(MEASURES)), np.inf)
+        criteria = [self._weights, *(np.eye(5)[: len(MEASURES)] if least else ())]
+        for column, name in enumerate(self._ends):
+            for weights in criteria:
+                options, figures = self._best(name, usable, weights)
+                rows = self._unit[options]
+                result[rows, column] = np.minimum(result[rows, column], figures)
+        return result
+
+    def _search(self, destination: str, usable: Mask, weights: Floats) -> tuple[Tree, Tree]:
+        key = (destination, np.packbits(usable).tobytes(), weights.tobytes())
+        if key not in self._trees:
+            if len(self._trees) * len(self._network.nodes) > 2_000_000:
+                self._trees.clear()
+            root = self._ends[destination]
+            self._trees[key] = (
+                self._network.tree(root, weights, usable, loaded=True, inbound=True),
+                self._network.tree(root, weights, usable, loaded=False, inbound=False),
+            )
+        return self._trees[key]
+
+    def _options(self, destination: str, usable: Mask, weights: Floats) -> tuple[Ints, Floats, Floats]:
+        """The options that have a way there and back, with the figures and the score of each."""
+        out, back = self._search(destination, usable, weights)
+        round_trip = out.totals[:, :4] + back.totals[:, :4]
+        is_joined = np.isfinite(round_trip[:, 0])
+        # An in-pit site's own floor leads to that site alone.
+        private = [self._network.position[end] for name, end in self._ends.items() if name != destination]
+        is_joined[private] = False
+        options = np.flatnonzero(is_joined[self._node])
+        nodes, bench_m, truck = self._node[options], self._bench_m[options], self.truck
+        per_metre = np.array([2.0, *np.sum([truck.travel(1.0, 0.0, loaded=each) for each in (True, False)], axis=0)])
+        figures = round_trip[nodes] + bench_m[:, None] * per_metre
+        scores = figures @ weights[:4]
+        figures += [0, *truck.standing(truck.stop_minutes / 60)]
+        figures *= [1, 60, 1 / truck.payload_t, 1 / truck.payload_t]
+        figures[:, 0] = out.totals[nodes, 0] + bench_m
+        # A battery that gains over a round trip has nowhere to sell the surplus.
+        return options, np.maximum(figures, 0), scores
+
+    def _best(self, destination: str, usable: Mask, weights: Floats) -> tuple[Ints, Floats]:
+        options, figures, scores = self._options(destination, usable, weights)
+        if not len(options):
+            return options, figures
+        if weights[0] == 1:  # the loaded length is what gets reported and costed
+            scores = figures[:, 0]
+        unit = self._unit[options]
+        starts = np.flatnonzero(np.diff(unit, prepend=-1))
+        ties = np.flatnonzero(
+            scores == np.repeat(np.minimum.reduceat(scores, starts), np.diff(starts, append=len(unit)))
+        )
+        best = ties[np.diff(unit[ties], prepend=-1) != 0]
+        return options[best], figures[best]
+
+    def _frame(self, period: int | None, *, best_only: bool) -> pd.DataFrame:
+        usable = self._network.open_in(period)
+        found = [(self._best if best_only else self._options)(name, usable, self._weights)[:2] for name in self._ends]
+        options, figures = (np.concatenate(each) for each in zip(*found, strict=True))
+        destination = np.repeat(np.arange(len(found)), [len(each[0]) for each in found])
+        heights = self._network.points[[self._network.position[end] for end in self._ends.values()], 2]
+        ramp_of_leg, ramps = pd.factorize(np.array([leg.entry.name for leg in self._legs], dtype=object))
+        rows = self._unit[options]
+        table = {
+            "unit": self.units.table["unit"].to_numpy()[rows],
+            "destination": pd.Categorical.from_codes(destination, self.destinations),
+            "ramp": pd.Categorical.from_codes(ramp_of_leg[self._leg[options]], ramps),
+            "length_m": figures[:, 0],
+            "rise_m": heights[destination] - self.units.table["bench"].to_numpy()[rows],
+            "bench_m": self._bench_m[options],
+        }
+        return pd.DataFrame(table | dict(zip(MEASURES[1:], figures[:, 1:].T, strict=True)))
+
+    def _first_dependencies(self) -> Iterator[tuple[int, Ints, Floats]]:
+        """(group, units, where): the first stretch above these units, on their own ramp, that the group opens."""
+        network, life, levels = self._network, self._life, self.units.levels
+        stages = np.array([network.roads.edges[edge].get("pushback", 0) for edge in network.edges])
+        kinds = np.array([network.roads.edges[edge].get("kind", "") for edge in network.edges])
+        lowest = np.array([levels[group].min() if len(group) else -1 for group in life.groups])
+        for pushback in self._benches.pushbacks:
+            own = ((stages == pushback) & (kinds != "link")) | np.isin(kinds, ("surface", "spur"))
+            usable = network.open_in(None) & (own | ((kinds == "") & ~life.perishable))
+            name = self.destinations[0]
+            options, tree = self._best(name, usable, self._weights)[0], self._search(name, usable, self._weights)[0]
+            options = options[self._benches.pushback_of[self._unit[options]] == pushback]
+            options = options[np.argsort(self._node[options], kind="stable")]
+            for alike in np.split(options, np.flatnonzero(np.diff(self._node[options])) + 1) if len(options) else ():
+                waiting = self._unit[alike]
+                for node, edge in zip(*tree.path(int(self._node[alike[0]])), strict=False):
+                    group = life.opened_by[edge]
+                    if group >= 0 and lowest[group] > levels[waiting[0]] and kinds[edge] != "bench":
+                        yield int(group), waiting, network.points[node]
+                        break
+
+    def _no_route(
+        self, row: int, destination: str, period: int | None, roads: nx.DiGraph | None = None
+    ) -> NoRouteError:
+        unit = self.units.table.iloc[row]
+        names = (f"unit {unit['unit']:.0f} at {place(unit[['x', 'y', 'bench']])}", f"destination '{destination}'")
+        option = int(np.searchsorted(self._unit, row))
+        start, end = self._network.nodes[self._node[option]], self._ends[destination]
+        out, _ = self._search(destination, self._network.open_in(period), self._weights)
+        if roads is None and np.isfinite(out.totals[self._node[option], 0]):
+            start, end, names = end, start, (names[1], f"{names[0]} for the empty return")
+        return no_route(self.roads if roads is None else roads, start, end, names, period)
+
+    def _require_routes(self, destinations: list[str]) -> None:
+        """Every unit needs a road to each destination that no schedule can mine away."""
+        ever = self._network.open_in(None)
+        drawn = np.array([not self._network.roads.edges[edge].get("kind") for edge in self._network.edges], dtype=bool)
+        lasting = ever & ~(drawn & self._life.perishable)
+        for name in destinations:
+            missing = np.ones(len(self.units), dtype=bool)
+            missing[self._unit[self._options(name, lasting, self._weights)[0]]] = False
+            if not missing.any():
+                continue
+            row = int(missing.argmax())
+            options = self._best(name, ever, self._weights)[0]
+            if row not in self._unit[options]:
+                raise self._no_route(row, name, None)
+            node = int(self._node[options[self._unit[options] == row][0]])
+            paths = [zip(*tree.path(node), strict=False) for tree in self._search(name, ever, self._weights)]
+            weak = next(node for path in paths for node, edge in path if not lasting[edge])
+            raise NoRouteError(
+                f"The road at {place(self._network.points[weak])} stands on ground that the pit removes, and "
+                f"{missing.sum():,} units have no other way to destination '{name}'. "
+                "Draw a road that lasts, or set roads.protect = true to leave the ground under the roads standing."
+            )
+
+
+def find_hauls(
+    roads: nx.DiGraph,
+    units: Units,
+    destinations: Mapping[str, Any],
+    *,
+    sites: Mapping[str, Any] | None = None,
+    truck: Truck | None = None,
+    by: Criterion = "distance",
+    reach_m: float = 50.0,
+    diesel_kg_per_l: float = DIESEL_KG_PER_L,
+    grid_kg_per_kwh: float = GRID_KG_PER_KWH,
+) -> Hauls:
+    """Route every unit to every destination: a point or a named node within `reach_m` of a road.
+
+    A truck drives on its own bench, clear of the void and the wall, to the nearest point of each road that comes
+    within `reach_m` of that bench. Its loaded and empty legs are routed apart. `sites` are further destinations
+    inside the pit, such as crusher sites, each a point (x, y, z) on a bench floor.
+    """
+    require_between("reach_m", reach_m, 0)
+    weights = criterion_weights(by, diesel_kg_per_l, grid_kg_per_kwh)
+    if not destinations:
+        raise InputError("There are no destinations to haul to. Give at least one.")
+    roads, benches = editable(roads), Benches(units)
+    refine_near_pit(roads, benches, reach_m)
+    ends = {name: add_destination(roads, benches, name, where, reach_m) for name, where in destinations.items()}
+    entries, reach = bench_entries(roads, benches), road_reach(benches, reach_m)
+    legs = [leg for pushback in benches.pushbacks for leg in bench_legs(benches, entries, reach, pushback)]
+    _require_entries(benches, legs, reach_m)
+    stranded = {int(unit) for leg in legs if leg.floor[2] for unit in leg.units}
+    for name, where in (sites or {}).items():
+        if name in ends:
+            raise InputError(f"'{name}' is both a destination and a site. Rename one.")
+        level, entry = add_site(roads, benches, entries, name, where, reach)
+        ends[name] = entry.nodes[0]
+        direct = (leg for each in benches.pushbacks for leg in bench_legs(benches, {level: [entry]}, reach, each))
+        legs += [replace(leg, entry=entry) for leg in direct if not leg.floor[2]]
+    hauls = Hauls(Network(roads, truck or truck_preset()), benches, legs, ends, weights)
+    hauls._require_routes(list(destinations))
+    if stranded:
+        hauls.notes = (f"{len(stranded):,} units are cut off by an earlier pushback and are hauled across it on fill.",)
+    return hauls
+
+
+def _require_entries(benches: Benches, legs: list[Leg], reach_m: float) -> None:
+    missed = np.ones(len(benches.units), dtype=bool)
+    for leg in legs:
+        missed[leg.units] = False
+    if missed.any():
+        unit = benches.units.table[missed].nlargest(1, "bench").iloc[0]
+        raise NoRouteError(
+            f"No road comes within {reach_m:g} m of the bench at {unit['bench']:g} m in pushback {unit['pushback']:.0f}, "
+            f"near {place(unit[['x', 'y']])}; {missed.sum():,} units are cut off in all. "
+            "Extend the ramp to that bench, or let one be laid (ramps.generate = true)."
+        )

@@ -1,0 +1,117 @@
+"""When mining brings each road into being, and when it takes the road away."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy import ndimage
+
+from ..formats.arrays import Floats, Ints, Mask
+from .benches import AIR, AROUND, STAYS, Benches
+from .graph import Node, edge_ends
+
+_NONE = -1
+
+
+class RoadLife:
+    """For each edge, groups of units (rows of the unit table) that decide its periods.
+
+    A road in the pit opens in the period its bench is reached. It can be used up to and including the period in
+    which the ground under it is first dug. Hill roads are kept up until the benches that they serve are finished.
+    """
+
+    def __init__(self, roads: nx.DiGraph, edges: list[tuple[Node, Node]], benches: Benches) -> None:
+        self._benches = benches
+        self.groups: list[Ints] = []
+        self._keys: dict[Any, int] = {}
+        self.opened_by = np.full(len(edges), _NONE)
+        self._kept_for = np.full(len(edges), _NONE)
+        self._rests_on = np.full((len(edges), 4), _NONE)  # gone once a unit of every one of these has started
+        starts, ends = edge_ends(roads, edges)
+        generated: dict[tuple[Any, ...], list[int]] = {}
+        for at, edge in enumerate(edges):
+            if (data := roads.edges[edge]).get("kind") in ("ramp", "bench", "link", "hill", "surface"):
+                key = (
+                    data["kind"],
+                    data["pushback"],
+                    benches.grid.level(data["bench"]),
+                    data.get("serves"),
+                    data["name"],
+                )
+                generated.setdefault(key, []).append(at)
+        for (kind, pushback, level, serves, _), rows in generated.items():
+            self._follow_generated(rows, kind, pushback, level, serves, starts[rows], ends[rows])
+        drawn = np.array([at for at, edge in enumerate(edges) if not roads.edges[edge].get("kind")], dtype=np.int64)
+        self._follow_drawn(drawn, (starts[drawn] + ends[drawn]) / 2)
+
+    @property
+    def perishable(self) -> Mask:
+        return np.asarray(self._rests_on[:, 0] != _NONE)
+
+    def periods(self, started: Floats, finished: Floats) -> tuple[Floats, Floats]:
+        """Each edge's first and last period, given each unit's first and last (infinity if it is never mined)."""
+        first = np.array([*(started[group].min(initial=np.inf) for group in self.groups), 1.0])
+        last = np.array([*(finished[g][np.isfinite(finished[g])].max(initial=0) for g in self.groups), 0.0])
+        closes = np.where(self.perishable, first[self._rests_on].max(axis=1), np.inf)
+        return first[self.opened_by], np.maximum(closes, last[self._kept_for])
+
+    def _group(self, key: Any, units: Ints) -> int:
+        if key not in self._keys:
+            self._keys[key] = len(self.groups)
+            self.groups.append(np.unique(units[units >= 0]))
+        return self._keys[key]
+
+    def _follow_generated(
+        self, rows: list[int], kind: str, pushback: int, level: int, serves: Any, starts: Floats, ends: Floats
+    ) -> None:
+        benches = self._benches
+        stage, unit_at = benches.stage, benches.unit_at
+        passed = np.zeros(stage.shape[1:], dtype=bool)
+        for share in np.linspace(0, 1, 9):
+            cells = benches.grid.indices((starts + share * (ends - starts))[:, :2])
+            i, j = np.clip(cells, 0, np.array(passed.shape[::-1]) - 1).T
+            passed[j, i] = True
+        later = (stage > pushback) & (stage != STAYS)
+        if kind == "surface":
+            ground = unit_at[:level][later[:level] & passed]
+        else:
+            i, j = benches.grid.indices(np.array(serves))
+            hole = benches.pieces(pushback, level) == benches.pieces(pushback, level)[j, i]
+            own = hole & (stage[level] == pushback)
+            if kind != "hill":
+                openers = own if kind == "ramp" and own.any() else hole
+                self.opened_by[rows] = self._group((pushback, level, serves, openers is own), unit_at[level][openers])
+            # The ramp is cut into the wall of its bench, which for a hill road is the bench below the one it serves.
+            beside = ndimage.binary_dilation(passed, AROUND, iterations=2)
+            if kind == "hill":
+                ground = unit_at[max(level - 1, 0)][later[max(level - 1, 0)] & beside]
+            else:
+                ground = unit_at[level][
+                    later[level] & beside & ndimage.binary_dilation(hole, AROUND) & (kind == "ramp")
+                ]
+        if len(ground):
+            self._rests_on[rows] = self._group(("under", rows[0]), ground)
+            if kind in ("surface", "hill"):
+                hill_units = np.flatnonzero((benches.pushback_of == pushback) & (benches.units.levels >= level))
+                self._kept_for[rows] = self._group(("above", pushback, level), hill_units)
+
+    def _follow_drawn(self, rows: Ints, middles: Floats) -> None:
+        """Blocks are coarser than roads, so a road stands while any of the four nearest columns holds it up."""
+        benches, grid = self._benches, self._benches.grid
+        cells = grid.to_local(middles) / grid.size - 0.5
+        inside = ((cells[:, :2] >= 0) & (cells[:, :2] < np.array(grid.shape[:2]) - 1)).all(axis=1)
+        rows, cells = rows[inside], cells[inside]
+        i, j = (
+            np.floor(cells[:, axis, None]).astype(int) + step for axis, step in enumerate(([0, 1, 0, 1], [0, 0, 1, 1]))
+        )
+        beneath = np.minimum(np.floor(cells[:, 2, None] - 1e-6).astype(int), benches.tops[j, i] - 1)
+        ground = np.where(beneath >= 0, benches.unit_at[np.maximum(beneath, 0), j, i], _NONE)
+        for row, units in zip(rows[(ground >= 0).all(axis=1)], ground[(ground >= 0).all(axis=1)], strict=True):
+            self._rests_on[row] = [self._group(("unit", unit), np.array([unit])) for unit in units.tolist()]
+        # A road is in the pit, or in its wall, if all four columns have a block above it.
+        levels = np.maximum(np.floor(cells[:, 2] + 0.5 + 1e-6).astype(int), 0)
+        buried = (benches.tops[j, i] - 1 > beneath).all(axis=1) & (levels < grid.shape[2])
+        near_pit = ndimage.binary_dilation(benches.footprint(benches.pushbacks[-1]), AROUND)[j, i].any(axis=1)
+        for level in np.unique(levels[buried & near_pit]).tolist():
+            on_bench = benches.unit_at[level][benches.stage[level] != AIR]
+            self.opened_by[rows[buried & near_pit & (levels == level)]] = self._group(("bench", level), on_bench)
