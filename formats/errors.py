@@ -15,9 +15,13 @@ class NoRouteError(InputError):
 class NoPlanError(ValueError):
     """The search ended without a plan that keeps every limit. One may still exist."""
 
+    status = "no_plan"
+
 
 class InfeasibleError(NoPlanError):
     """It is proven that no plan keeps every limit."""
+
+    status = "infeasible"
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

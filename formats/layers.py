@@ -10,7 +10,7 @@ import geopandas as gpd
 from .dxf import write_dxf
 from .errors import InputError
 from .safe_write import replacing_file
-from .text import FilePath
+from .text import FilePath, existing_file
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".dxf": "DXF"}
 
@@ -50,6 +50,15 @@ def write_layers(layers: Mapping[str, gpd.GeoDataFrame] | gpd.GeoDataFrame, path
         for file in written:  # one left from an earlier export would misplace this one
             file.with_suffix(".prj").unlink(missing_ok=True)
     return written
+
+
+def read_layers(path: FilePath) -> dict[str, gpd.GeoDataFrame]:
+    """Every layer of a GeoPackage, as it was written."""
+    file = existing_file(path)
+    try:
+        return {name: gpd.read_file(file, layer=name) for name in gpd.list_layers(file)["name"]}
+    except RuntimeError:
+        raise InputError(f"{file} is not a readable GeoPackage. Restore it, or write it again.") from None
 
 
 def _write_drawing(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None:

@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..formats.arrays import Ints
 from ..formats.errors import InputError, require_between, suggest
 from .units import Units
 
@@ -16,21 +15,9 @@ SIDES = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _WALL = -1
 
 
-def _beside(units: Units, offsets: Sequence[tuple[int, int, int]]) -> Ints:
-    """Distinct rows of (unit, what lies at any of these offsets from its cells). Past the model's sides is wall."""
-    margin = int(np.abs(offsets).max())
-    raster = np.pad(units.raster(), ((0, 0), (margin, margin), (margin, margin)), constant_values=_WALL)
-    raster = np.pad(raster, ((0, 1), (0, 0), (0, 0)), constant_values=-2)
-    k, j, i = np.nonzero(raster >= 0)
-    own, span = raster[k, j, i].astype(np.int64), len(units) + 2
-    keys = np.unique(np.concatenate([np.unique(own * span + raster[k + c, j + b, i + a] + 2) for a, b, c in offsets]))
-    pairs = np.column_stack([keys // span, keys % span - 2])
-    return pairs[pairs[:, 0] != pairs[:, 1]]
-
-
 def bench_neighbours(units: Units) -> nx.Graph:
     """Units joined where they share a side on a bench, with `length_m` between their centres."""
-    pairs = _beside(units, [(1, 0, 0), (0, 1, 0)])
+    pairs = units.beside([(1, 0, 0), (0, 1, 0)])
     pairs = pairs[pairs[:, 1] >= 0]
     names, xy = units.table["unit"].to_numpy(), units.table[["x", "y"]].to_numpy()
     lengths = np.linalg.norm(xy[pairs[:, 0]] - xy[pairs[:, 1]], axis=1)
@@ -55,7 +42,7 @@ def access_sets(units: Units, *, margin_blocks: int = 1, sides: Sequence[str] = 
     ways = {"drop": [(a, b, 1) for a in reach for b in reach], **{side: [(*SIDES[side], 0)] for side in sides}}
     names, rows = units.table["unit"].to_numpy(), []
     for access, offsets in ways.items():
-        pairs = _beside(units, offsets)
+        pairs = units.beside(offsets)
         needs = np.split(pairs[:, 1], np.searchsorted(pairs[:, 0], np.arange(1, len(units))))
         for name, need in zip(names, needs, strict=True):
             # From above, standing rock in the margin is the wall that the slope rule already allows for.

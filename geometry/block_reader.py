@@ -29,7 +29,7 @@ _SPELLINGS = {
 
 
 def read_blocks(
-    source: FilePath | pd.DataFrame,
+    source: FilePath | pd.DataFrame | Table,
     *,
     columns: Mapping[str, str] | None = None,
     size: Sequence[float] | None = None,
@@ -48,7 +48,7 @@ def read_blocks(
     """
     if off_grid not in ("error", "drop"):
         raise InputError(f'off_grid is {off_grid!r}. Give "error" or "drop".')
-    table = read_table(source, decimal=decimal)
+    table = source if isinstance(source, Table) else read_table(source, decimal=decimal)
     if table.frame.empty:
         raise InputError(f"{table.name} has no rows. Give at least one block.")
     names, size_names = _geometry_columns(table, columns or {})
@@ -91,6 +91,12 @@ def read_blocks(
     blocks = BlockModel(table, grid, indices, (x, y, z), sizes, metric_crs(crs), tuple(notes), size_is_known)
     _refuse_overlaps(blocks, points)
     return blocks
+
+
+def coordinate_columns(table: Table) -> list[str] | None:
+    """The table's x, y and z columns, if it has all three under their usual names."""
+    names = [name for axis in "xyz" if (name := table.find(_SPELLINGS[axis]))]
+    return names if len(names) == 3 else None
 
 
 def _geometry_columns(table: Table, stated: Mapping[str, str]) -> tuple[list[str], list[str]]:

@@ -29,12 +29,16 @@ class Arcs:
         return cls(np.arange(count, dtype=np.int32), starts[:-1].copy(), starts[1:].copy(), steps)
 
     @classmethod
-    def over_periods(cls, count: int, nodes: Ints, requires: Ints, periods: int) -> "Arcs":
-        """Node t * count + u means "u is mined by period t". The arcs are stored once, whatever the periods."""
+    def over_periods(cls, count: int, nodes: Ints, requires: Ints, periods: int, lags: Ints | int = 0) -> "Arcs":
+        """Node t * count + u means "u is mined by period t". The arcs are stored once, whatever the periods.
+
+        An arc with a lag points that many periods back. Nodes whose arcs would leave the graph must not take part.
+        """
         if count * periods > MOST_NODES:
             raise InputError(f"{count:,} units over {periods} periods are too many. Use larger units or fewer periods.")
         units = np.arange(count)
-        layer = cls.from_pairs(count, np.concatenate([units, nodes]), np.concatenate([units + count, requires]))
+        targets = np.concatenate([units + count, requires - lags * count])
+        layer = cls.from_pairs(count, np.concatenate([units, nodes]), targets)
         rule = np.tile(layer.rule, periods)
         # The last period has rules of its own, which skip the leading arc to the next period.
         rule[count * (periods - 1) :] += count
@@ -68,7 +72,7 @@ class ClosureSolver:
         self._nodes = None
         pseudoflow.plant(nodes, _whole_numbers(weights), self._links, self._flow, warm)
         state = (nodes, *self._arcs.arrays, self._links, self._flow, self._label)
-        pseudoflow.drain(*state)
+        pseudoflow.drain(*state, np.zeros((3, len(nodes) + 3), dtype=np.int32))
         chosen = pseudoflow.reached_by_excess(*state)
         self._nodes = nodes
         return chosen

@@ -26,6 +26,8 @@ class Precedence:
     graph: Arcs = field(repr=False)
     nodes: Ints = field(repr=False)  # those that take part, each after all that it requires
     block_nodes: Ints = field(repr=False)
+    slope: Slope | None = None  # the rule it was built from, which the audit checks afresh
+    benches: int | None = None
 
     def __len__(self) -> int:
         return len(self.block_nodes)
@@ -130,7 +132,7 @@ def slope_precedence(blocks: BlockModel, slope: Slope, *, benches: int | None = 
     i, j, k = (np.arange(count, dtype=np.int32) for count in (nx_, ny, nz))
     nodes = (k[::-1, None, None] * (width * depth) + j[:, None] * width + i).reshape(-1)
     di, dj, dk = blocks.indices.T
-    return Precedence(graph, nodes, (di + dj * width + dk * (width * depth)).astype(np.int32))
+    return Precedence(graph, nodes, (di + dj * width + dk * (width * depth)).astype(np.int32), slope, benches)
 
 
 def explicit_precedence(blocks: BlockModel | int, arcs: ArrayLike) -> Precedence:

@@ -11,7 +11,7 @@ A label is a lower bound on the distance to a deficit, and never falls from pare
 import numpy as np
 
 from ..formats.arrays import Array, Ints, Mask
-from .jit import kernel
+from .jit import hot_kernel, kernel
 
 NONE = -1
 ABSENT = -2  # the label of a node that takes no part
@@ -20,7 +20,7 @@ ABSENT = -2  # the label of a node that takes no part
 PARENT, CHILD, NEXT, PREVIOUS, ARC = range(5)
 
 
-@kernel
+@hot_kernel
 def _attach(links: Array, node: int, parent: int) -> None:
     first = links[parent, CHILD]
     links[node, PARENT], links[node, NEXT], links[node, PREVIOUS] = parent, first, NONE
@@ -29,7 +29,7 @@ def _attach(links: Array, node: int, parent: int) -> None:
         links[first, PREVIOUS] = node
 
 
-@kernel
+@hot_kernel
 def _detach(links: Array, node: int) -> None:
     before, after = links[node, PREVIOUS], links[node, NEXT]
     if before == NONE:
@@ -75,7 +75,7 @@ def plant(nodes: Ints, weights: Ints, links: Array, flow: Ints, warm: bool) -> N
                 _detach(links, node)
 
 
-@kernel
+@hot_kernel
 def _enqueue(links: Array, heads: Ints, tails: Ints, root: int, level: int) -> None:
     # A root has no siblings, so its NEXT is free to chain the queue.
     links[root, NEXT] = NONE
@@ -86,7 +86,7 @@ def _enqueue(links: Array, heads: Ints, tails: Ints, root: int, level: int) -> N
     tails[level] = root
 
 
-@kernel
+@hot_kernel
 def _merge(links: Array, flow: Ints, label: Ints, heads: Ints, tails: Ints, root: int, node: int, target: int) -> int:
     """Hang `root`'s tree from `target` by `node`, and push its excess across. Returns the lowest label queued."""
     excess = flow[root]
@@ -117,19 +117,23 @@ def _merge(links: Array, flow: Ints, label: Ints, heads: Ints, tails: Ints, root
     return int(lowest)
 
 
-@kernel
-def drain(nodes: Ints, rule: Ints, begin: Ints, end: Ints, steps: Ints, links: Array, flow: Ints, label: Ints) -> None:
-    """Move excess toward deficits, lowest label first, until a gap in the labels shows that none can arrive."""
-    heads = np.full(len(nodes) + 3, NONE, dtype=np.int32)
-    tails = np.empty(len(nodes) + 3, dtype=np.int32)
-    population = np.zeros(len(nodes) + 3, dtype=np.int32)
+@hot_kernel
+def drain(
+    nodes: Ints, rule: Ints, begin: Ints, end: Ints, steps: Ints, links: Array, flow: Ints, label: Ints, work: Ints
+) -> None:
+    """Move excess toward deficits, lowest label first, until a gap in the labels shows that none can arrive.
+
+    `work` is three rows of zeros, with a column for each label that there could be.
+    """
+    heads, tails, population = work[0], work[1], work[2]
+    heads[0] = NONE
     population[0] = len(nodes)
     for node in nodes:
         label[node] = 0
         links[node, ARC] = begin[rule[node]]
         if links[node, PARENT] == NONE and flow[node] > 0:
             _enqueue(links, heads, tails, node, 0)
-    level = highest = 0
+    level, highest = 0, 0
     while level <= highest:
         root = heads[level]
         if root == NONE:
@@ -164,8 +168,10 @@ def drain(nodes: Ints, rule: Ints, begin: Ints, end: Ints, steps: Ints, links: A
                 following, node = links[node, NEXT], links[node, PARENT]
             node = following
         if target == NONE:
+            if level == highest:
+                highest += 1
+                heads[highest] = NONE
             _enqueue(links, heads, tails, root, level + 1)
-            highest = max(highest, level + 1)
         else:
             level = _merge(links, flow, label, heads, tails, root, node, target)
 

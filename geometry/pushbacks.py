@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..formats.arrays import Floats, Ints, Mask
-from ..formats.errors import InputError, require_between
+from ..formats.errors import require_between
 from .blocks import BlockModel, PerBlock
 from .precedence import Precedence, as_precedence
 from .shells import Shells

@@ -34,6 +34,8 @@ class Units:
     blocks: BlockModel = field(repr=False)
     positions: Ints = field(repr=False)  # each block's row in `table`; -1 if it is in no unit
     arcs: Ints = field(repr=False)  # rows of (unit, requires), as rows of `table`
+    slope: Slope | None = None
+    benches: int | None = None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -56,6 +58,22 @@ class Units:
     def raster(self) -> Ints:
         """Cells [k, j, i] as rows of `table`, with -1 for rock that stays and -2 for air."""
         return self.blocks.raster(self.positions.astype(np.int32), -2)
+
+    def beside(self, offsets: Sequence[tuple[int, int, int]]) -> Ints:
+        """Distinct rows of (unit, what else lies at these (di, dj, dk) from its cells), coded as in `raster`.
+
+        Past the model's sides and below it is rock that stays.
+        """
+        side, up = int(np.abs(np.array(offsets)[:, :2]).max()), int(np.abs(np.array(offsets)[:, 2]).max())
+        raster = np.pad(self.raster(), ((up, 0), (side, side), (side, side)), constant_values=-1)
+        raster = np.pad(raster, ((0, up), (0, 0), (0, 0)), constant_values=-2)
+        k, j, i = np.nonzero(raster >= 0)
+        own, span = raster[k, j, i].astype(np.int64), len(self) + 2
+        keys = np.unique(
+            np.concatenate([np.unique(own * span + raster[k + c, j + b, i + a] + 2) for a, b, c in offsets])
+        )
+        pairs = np.column_stack([keys // span, keys % span - 2])
+        return pairs[pairs[:, 0] != pairs[:, 1]]
 
     def to_networkx(self) -> nx.DiGraph:
         """The precedence DAG, with the table's columns on its nodes. Edges run in mining order."""
@@ -129,7 +147,9 @@ def mining_units(
     for name, values in (labels or {}).items():
         is_text = isinstance(values, str) or np.asarray(values).dtype.kind not in "iub"
         table[name] = commonest(unit, (blocks.labels(values) if is_text else np.asarray(values))[rows], weights)
-    return Units(table, blocks, positions, _tidy(table, as_precedence(blocks, slope, benches).lifted(positions)))
+    precedence = as_precedence(blocks, slope, benches)
+    arcs = _tidy(table, precedence.lifted(positions))
+    return Units(table, blocks, positions, arcs, precedence.slope, precedence.benches)
 
 
 def _tidy(table: pd.DataFrame, pairs: Ints) -> Ints:

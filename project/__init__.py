@@ -1,0 +1,21 @@
+"""Project files, the pipeline that runs them, results folders and comparisons."""
+
+from ..viz import Results
+from .comparison import carbon_frontier, compare
+from .folder import read_results, write_results
+from .pipeline import Mine, check, prepare, run
+from .project_file import Project, read_project
+
+__all__ = [
+    "Mine",
+    "Project",
+    "Results",
+    "carbon_frontier",
+    "check",
+    "compare",
+    "prepare",
+    "read_project",
+    "read_results",
+    "run",
+    "write_results",
+]

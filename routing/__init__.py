@@ -2,10 +2,11 @@
 
 from .conveyors import Conveyor
 from .findings import road_findings, road_parts
+from .flattening import ramp_table
 from .graph import roads_to_geodataframe
 from .hauls import Hauls, find_hauls
 from .ramp_builder import RampDesign
-from .ramps import lay_ramps, ramp_table
+from .ramps import lay_ramps
 from .road_reader import read_roads
 from .routes import Route, route
 from .trucks import Truck, truck_preset, trucks_needed

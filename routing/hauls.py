@@ -46,7 +46,7 @@ class Hauls:
         self._bench_m = np.concatenate([leg.distance_m for leg in legs])[order]
         self._leg = np.repeat(np.arange(len(legs)), [len(leg.units) for leg in legs])[order]
         self._trees: dict[tuple[str, bytes, bytes], tuple[Tree, Tree]] = {}
-        self.notes: tuple[str, ...] = ()
+        self.notes: tuple[str, ...] = tuple(network.roads.graph["notes"])
 
     @property
     def units(self) -> Units:
@@ -121,6 +121,14 @@ class Hauls:
         nodes, _ = self._search(destination, usable, self._weights)[0].path(int(self._node[option]))
         floor_m = np.full(len(on_bench), self._benches.grid.floor_m(leg.floor[1]))
         return shapely.LineString(np.vstack([np.column_stack([on_bench, floor_m]), self._network.points[nodes]]))
+
+    def why_no_route(self, unit: int, destination: str, period: int | None = None) -> str:
+        """What stands in the way of a haul; empty if nothing does."""
+        try:
+            self.line(unit, destination, period)
+        except NoRouteError as error:
+            return str(error)
+        return ""
 
     def access_precedence(self) -> pd.DataFrame:
         """Rows of `unit` and `requires` that keep a unit from starting before the ramp above it has been dug.
@@ -310,7 +318,9 @@ def find_hauls(
     hauls = Hauls(Network(roads, truck or truck_preset()), benches, legs, ends, weights)
     hauls._require_routes(list(destinations))
     if stranded:
-        hauls.notes = (f"{len(stranded):,} units are cut off by an earlier pushback and are hauled across it on fill.",)
+        hauls.notes += (
+            f"{len(stranded):,} units are cut off by an earlier pushback and are hauled across it on fill.",
+        )
     return hauls
 
 

@@ -87,6 +87,8 @@ class RampBuilder:
                 (beside & outside & (tops <= hole[0]), 0),
                 (beside, 1),
             ]
+            if len(holes) == 1:  # a lone bench that opens to the hillside needs no ramp
+                rims[:2] = rims[1::-1]
             rank, (rim, up) = next((rank, each) for rank, each in enumerate(rims) if each[0].any())
             xy, z = self._centres[rim], self._grid.floor_m(hole[0] + up)
             costs = np.linalg.norm(xy[:, None] - toward[:, :2], axis=2).mean(axis=1)

@@ -20,9 +20,7 @@ def ground_elevation(blocks: BlockModel, xy: Floats) -> Floats:
     tops = blocks.top_levels()
     tops = tops[tuple(ndimage.distance_transform_edt(tops == 0, return_distances=False, return_indices=True))]
     grid = blocks.grid
-    smooth = ndimage.gaussian_filter(
-        tops * grid.size[2], 1.5 * grid.size[2] / np.array(grid.size[1::-1]) + 1, mode="nearest"
-    )
+    smooth = ndimage.gaussian_filter(tops * grid.size[2], 4 * grid.size[2] / np.array(grid.size[1::-1]), mode="nearest")
     cells = grid.to_local(xy) / grid.size[:2] - 0.5
     heights = ndimage.map_coordinates(smooth, [cells[..., 1], cells[..., 0]], order=1, mode="nearest")
     return np.asarray(grid.origin[2] + heights)
@@ -92,9 +90,9 @@ class Terrain:
 
     @staticmethod
     def _cost(length: Floats | float, rise: Floats, blocked: Floats, limit: float) -> Floats:
-        """Metres of road, with each metre of climb as five, and each that needs earthworks as a hundred."""
+        """Metres of road, with each metre of climb as five, and each that needs earthworks as forty."""
         excess = np.maximum(np.abs(rise) - limit * length, 0)
-        return np.asarray(length * (1 + _IN_PIT * blocked) + 5 * np.abs(rise) + 100 * excess)
+        return np.asarray(length * (1 + _IN_PIT * blocked) + 5 * np.abs(rise) + 40 * excess)
 
     def _straightened(self, plan: Floats, blocked: Floats, limit: float) -> Floats:
         def cost(line: Floats) -> float:

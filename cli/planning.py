@@ -1,0 +1,227 @@
+"""Commands that plan, check, compare and show schedules."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..formats.errors import InputError, NoPlanError
+from . import terminal
+from .terminal import AsJson, Changes, Seed, SolverName, TimeLimit
+
+ProjectFile = Annotated[Path, typer.Argument(metavar="PROJECT", help="A project file, such as mine.toml.")]
+OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+
+_DEMO = {"units.kind": "cuts", "pushbacks.count": 2, "ramps.exits": [], "search.time_limit_s": 12}
+
+
+def demo(out: OutFolder = Path("pitgraph-demo")) -> None:
+    """Do the whole job on a synthetic iron mine."""
+    from .. import project, samples, viz
+
+    with terminal.showing_progress() as progress:
+        file = samples.write_sample("carbon", out / "input")
+        results = project.run(project.read_project(file, _DEMO), out, progress=progress)
+    if viz.can_render() and results.folder:
+        viz.save_view(results, results.folder / "view.png")
+    _report(results, as_json=False)
+
+
+def sample(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="carbon")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    seed: Annotated[int, typer.Option(metavar="N", help="Each seed gives another deposit.")] = 0,
+    scale: Annotated[float, typer.Option(metavar="K", help="About K times the usual blocks.")] = 1.0,
+) -> None:
+    """Write a synthetic mine: DIR/mine.toml and its input files."""
+    from ..samples import write_sample
+
+    print(f"Wrote {write_sample(name, folder, seed=seed, scale=scale)}")
+
+
+def run(
+    file: ProjectFile,
+    out: OutFolder,
+    time_limit: TimeLimit = None,
+    seed: Seed = None,
+    solver: SolverName = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Plan a mine, audit the plan and write the results."""
+    from .. import project
+
+    settings = project.read_project(
+        file, terminal.overrides(changes, time_limit_s=time_limit, seed=seed, solver=solver)
+    )
+    try:
+        with terminal.showing_progress() as progress:
+            results = project.run(settings, out, progress=progress)
+    except NoPlanError as error:
+        if as_json:
+            blanks = dict.fromkeys(("objective", "bound", "gap", "npv", "co2e_t"))
+            terminal.print_json(
+                {"format": 1, "status": error.status, **blanks, "violations": [], "message": str(error)}
+            )
+        raise
+    _report(results, as_json)
+
+
+def check(
+    file: ProjectFile,
+    schedule: Annotated[
+        Path, typer.Argument(metavar="SCHEDULE", help="A table of moves, or of units or blocks with a period.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a results folder for it.")] = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Audit and price any schedule."""
+    from .. import project
+
+    with terminal.showing_progress() as progress:
+        results = project.check(project.read_project(file, terminal.overrides(changes)), schedule, progress=progress)
+    _report(project.write_results(results, out) if out else results, as_json)
+
+
+def compare(
+    file: ProjectFile,
+    out: OutFolder,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Repeat it to run every combination.")
+    ] = None,
+    frontier: Annotated[
+        str | None, typer.Option(metavar="P,Q,R", help="Cut the best plan's CO2e by these percentages.")
+    ] = None,
+    time_limit: TimeLimit = None,
+    seed: Seed = None,
+    solver: SolverName = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run scenarios side by side. Finished ones are kept, so an interrupted comparison resumes."""
+    from .. import project
+    from ..project.project_file import parse_value
+
+    if bool(vary) == bool(frontier):
+        raise InputError("Give either --vary, such as --vary carbon.price=15,30,45,60, or --frontier, such as 5,10,20.")
+    fixed = terminal.overrides(changes, time_limit_s=time_limit, seed=seed, solver=solver)
+    outside_brackets = r",(?![^\[{]*[\]}])"
+    varied = {
+        key: [*map(parse_value, re.split(outside_brackets, text))]
+        for key, text in terminal.pairs(vary, "--vary").items()
+    }
+    with terminal.showing_progress() as progress:
+        if frontier:
+            table = project.carbon_frontier(
+                file, terminal.numbers(frontier, "--frontier"), out, overrides=fixed, progress=progress
+            )
+        else:
+            table = project.compare(file, varied, out, overrides=fixed, progress=progress)
+    if as_json:
+        terminal.print_json({"scenarios": table.astype(object).where(table.notna(), None).to_dict("records")})
+    else:
+        shown = [
+            "status",
+            "npv",
+            "carbon_cost",
+            "co2e_t",
+            "mined_t",
+            "gap_money",
+            "cost_per_t_avoided",
+            "cost_per_t_doubt",
+        ]
+        print(
+            table.set_index("scenario")
+            .filter(shown)
+            .to_string(float_format="{:,.0f}".format, na_rep="", index_names=False)
+        )
+        print(f"Open {out / 'comparison.html'}")
+    terminal.print_notes(
+        f"{row['scenario']}: {row['message']}"
+        for row in table.to_dict("records")
+        if isinstance(row.get("message"), str)
+    )
+    raise typer.Exit(int("violations" not in table or table["violations"].sum() > 0))
+
+
+def minelib(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .upit, .cpit or .pcpsp, with its .prec beside it.")],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="Gets block,period,destination, counted from 0.")],
+    time_limit: TimeLimit = None,
+    seed: Seed = None,
+    solver: SolverName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a MineLib instance, in 120 s by default."""
+    from ..formats.csv_export import write_csv
+    from ..scheduling import solve_minelib
+
+    terminal.refuse_overwrite(out, file)
+    given: dict[str, Any] = {"time_limit_s": time_limit, "seed": seed, "solver": solver}
+    with terminal.showing_progress() as progress:
+        result = solve_minelib(
+            file, progress=progress, **{key: value for key, value in given.items() if value is not None}
+        )
+    write_csv(result.blocks, out)
+    figures = {"objective": result.objective, "bound": result.bound, "seconds": round(result.seconds, 2)}
+    if as_json:
+        terminal.print_json(figures)
+    else:
+        terminal.print_rows((key, "none" if value is None else f"{value:,.0f}") for key, value in figures.items())
+
+
+def view(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    colour: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--colour",
+            "--color",
+            help="period, carbon_cost, co2e, destination, value, pushback or a grade. Repeat for more panels.",
+        ),
+    ] = None,
+    period: Annotated[
+        int | None, typer.Option(metavar="N", help="Show the end of this period; 0 is before mining.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="PNG", help="Save a picture instead of opening a window.")] = None,
+) -> None:
+    """Show the sequence and the emission cost in 3D."""
+    from .. import project, viz
+    from ..viz.display import require_rendering
+
+    results = project.read_results(folder)
+    if out:
+        viz.save_view(results, out, colour_by=colour, period=period)
+        print(f"Wrote {out}")
+    else:
+        require_rendering(window=True)
+        viz.schedule_plotter(results, colour_by=colour, period=period).show()
+
+
+def _report(results: Any, as_json: bool) -> None:
+    from ..viz.wording import headline
+
+    summary, violations = results.summary, results.summary["violations"]
+    terminal.print_notes(summary["notes"])
+    if as_json:
+        terminal.print_json(summary)
+    else:
+        pit = summary["pit"]
+        opening = [("Pit", f"{pit['blocks']:,} blocks, {pit['tonnes']:,.0f} t, worth {pit['value']:,.0f} undiscounted")]
+        opening.append(
+            ("Plan", f"{summary['units']:,} {summary['unit_kind']}, {summary['periods']} periods, {summary['status']}")
+        )
+        terminal.print_rows([*opening[summary["status"] == "given" :], *headline(summary)])
+        for each in violations[:20]:
+            print(f"  {each['kind']}: {each['message']}")
+        if len(violations) > 20:
+            print(f"  and {len(violations) - 20:,} more; --json lists them all")
+    if results.folder:
+        print(
+            f"Open {results.folder / 'report.html'}, or run: pitgraph view {results.folder}",
+            file=sys.stderr if as_json else sys.stdout,
+        )
+    raise typer.Exit(int(bool(violations)))

@@ -1,0 +1,91 @@
+"""The results folder."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..formats.csv_export import write_csv
+from ..formats.errors import InputError, first_few
+from ..formats.layers import read_layers, write_layers
+from ..formats.safe_write import replacing_files, restore_previous
+from ..formats.text import FilePath, read_text
+from ..viz import Results, write_report
+from .settings import FORMAT
+
+SUMMARY, INTERRUPTED = "summary.json", "interrupted"
+_LAYERS, _REPORT, _PROJECT = "mine.gpkg", "report.html", "project.toml"
+_TABLES = (
+    "units", "precedence", "moves", "periods", "block_schedule", "limits", "unit_emissions", "pit_by_pit", "ramps",
+    "walls", "ground", "crushers", "shovels", "stockpiles",
+)  # fmt: skip
+_TEXT_COLUMNS = dict.fromkeys(("destination", "limit", "site", "shovel", "stockpile"), "str")
+
+
+def claim_folder(folder: Path) -> list[str]:
+    """The files of earlier results in a folder. Refuses one where results would overwrite anything else."""
+    if any(each.is_file() for each in (folder, *folder.parents)):
+        raise InputError(f"{folder} is a file, or lies inside one. Name a folder for the results.")
+    if not folder.exists():
+        return []
+    restore_previous(folder)
+    try:
+        own = [Path(name).name for name in _read_summary(folder)["files"]]
+    except InputError:
+        own = []
+    ours = [SUMMARY, _LAYERS, _REPORT, _PROJECT, *(f"{name}.csv" for name in _TABLES)]
+    if clashes := [name for name in ours if name not in own and (folder / name).exists()]:
+        raise InputError(
+            f"{folder} holds {first_few(clashes)}, which this pitgraph did not write there and would replace. "
+            "Choose another folder, or move those files."
+        )
+    return own
+
+
+def write_results(results: Results, folder: FilePath) -> Results:
+    """Write a results folder, all or nothing. Other files in it are left alone."""
+    folder = Path(folder)
+    with replacing_files(folder, claim_folder(folder)) as scratch:
+        for name, table in results.tables.items():
+            write_csv(table, scratch / f"{name}.csv")
+        write_layers(results.layers, scratch / _LAYERS)
+        write_report(results, scratch / _REPORT)
+        if results.project_text:
+            (scratch / _PROJECT).write_text(results.project_text(folder), encoding="utf-8")
+        summary = {**results.summary, "files": sorted([SUMMARY, *(file.name for file in scratch.iterdir())])}
+        (scratch / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    return replace(results, summary=summary, folder=folder)
+
+
+def read_results(folder: FilePath) -> Results:
+    """Open a results folder. It needs none of the project's input files."""
+    folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
+    restore_previous(folder)
+    summary, tables = _read_summary(folder), {}
+    for file in (folder / Path(name).name for name in summary["files"] if name.endswith(".csv")):
+        try:
+            tables[file.stem] = pd.read_csv(
+                file, dtype=_TEXT_COLUMNS, keep_default_na=False, na_values=[""], float_precision="round_trip"
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"{file} cannot be read ({error}). Restore it, or run the project again.") from None
+    return Results(summary, tables, read_layers(folder / _LAYERS), folder=folder)
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    if not (folder / SUMMARY).is_file():
+        raise InputError(f"{folder} holds no {SUMMARY}. Name a folder that `pitgraph run --out` wrote.")
+    try:
+        summary: dict[str, Any] = json.loads(read_text(folder / SUMMARY))
+        is_ours = "pitgraph" in summary["versions"] and isinstance(summary["files"], list) and summary["format"] >= 1
+    except (ValueError, KeyError, TypeError):
+        is_ours = False
+    if not is_ours:
+        raise InputError(f"{folder / SUMMARY} is damaged or is not pitgraph's. Run the project again.")
+    if summary["format"] > FORMAT:
+        raise InputError(
+            f"{folder} is in format {summary['format']}, newer than this pitgraph reads. Upgrade pitgraph."
+        )
+    return summary

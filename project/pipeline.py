@@ -1,0 +1,115 @@
+"""The whole job: prepare, plan, audit and write."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import geometry, scheduling
+from ..formats.text import FilePath
+from ..scheduling.engine.solver import solver_name
+from ..viz import Results
+from .folder import INTERRUPTED, claim_folder, write_results
+from .inputs import Inputs, load_inputs
+from .layout import Layout, lay_out
+from .project_file import Project, read_project
+from .schedule_reader import read_schedule
+from .tabulate import tabulate
+
+OnProgress = Callable[[scheduling.Progress], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Mine:
+    """A project made ready to plan. Make one with `prepare`."""
+
+    problem: scheduling.Problem
+    _inputs: Inputs = field(repr=False)
+    _layout: Layout = field(repr=False)
+
+    @property
+    def blocks(self) -> geometry.BlockModel:
+        return self._inputs.blocks
+
+    @property
+    def pit(self) -> geometry.Pit:
+        return self._layout.pit
+
+    def results(self, schedule: scheduling.Schedule) -> Results:
+        """Audit a schedule of this mine, and gather all that is written and shown."""
+        return tabulate(
+            self._inputs, self._layout, self.problem, schedule, scheduling.audit(self.problem, schedule.moves)
+        )
+
+
+def as_project(project: Project | FilePath, overrides: Mapping[str, Any] | None = None) -> Project:
+    return project if isinstance(project, Project) else read_project(project, overrides)
+
+
+def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) -> Mine:
+    """Read the inputs, find the pit, form units and route hauls. The same files always give the same units."""
+    project, began = as_project(project), time.perf_counter()
+
+    def announce(stage: str) -> None:
+        if progress:
+            progress(scheduling.Progress(stage, time.perf_counter() - began))
+
+    announce("reading")
+    settings, inputs = project.settings, load_inputs(project)
+    layout = lay_out(inputs, announce)
+    with project.section("limits"):
+        problem = scheduling.Problem(
+            units=layout.units,
+            hauls=layout.hauls,
+            destinations=inputs.destinations,
+            economics=inputs.economics,
+            periods=settings.periods,
+            limits=inputs.limits,
+            emissions=inputs.emissions,
+            carbon=inputs.carbon,
+            objective=settings.objective,
+            whole_units=settings.units.kind == "blocks" if settings.units.whole is None else settings.units.whole,
+            max_benches_per_period=settings.mining.max_benches_per_period,
+            trust_final_wall=bool(settings.pit.shell or settings.pit.column),
+        )
+    return Mine(problem, inputs, layout)
+
+
+def run(project: Project | FilePath, out: FilePath | None = None, *, progress: OnProgress | None = None) -> Results:
+    """Plan and audit a project, and write the results to the folder `out` if one is given.
+
+    Earlier results there are replaced only by a run that finishes. After Ctrl-C the best plan so far goes to
+    `out/interrupted` instead. `Results.folder` says where they went.
+    """
+    project, began = as_project(project), time.perf_counter()
+    solver_name(project.settings.search.solver)
+    has_results = out is not None and bool(claim_folder(Path(out)))
+    mine = prepare(project, progress=progress)
+    schedule = scheduling.plan_long_term(mine.problem, progress=progress, **project.settings.search.given())
+    if progress:
+        progress(scheduling.Progress("auditing and writing", schedule.seconds, schedule.objective, schedule.bound))
+    results = mine.results(schedule)
+    results = replace(results, summary={**results.summary, "seconds": round(time.perf_counter() - began, 2)})
+    if out is None:
+        return results
+    return write_results(results, Path(out) / INTERRUPTED if has_results and schedule.status == "interrupted" else out)
+
+
+def check(
+    project: Project | FilePath, schedule: FilePath | pd.DataFrame, *, progress: OnProgress | None = None
+) -> Results:
+    """Audit and price a schedule from anywhere: a table of moves, or of units or blocks with a period."""
+    mine = prepare(project, progress=progress)
+    problem, moves, notes = read_schedule(schedule, mine.problem, mine._inputs)
+    violations = scheduling.audit(problem, moves)
+    readable = (
+        moves["source"].isin(problem.names)
+        & moves["destination"].isin([each.name for each in problem.destinations])
+        & moves["period"].isin(problem.numbers)
+        & (moves["tonnes"] >= 0)
+    )
+    priced = replace(scheduling.price_moves(problem, moves[readable]), notes=tuple(notes))
+    return tabulate(mine._inputs, mine._layout, problem, priced, violations)

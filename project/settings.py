@@ -1,0 +1,192 @@
+"""The project file's keys. Most ranges are checked by the library types that these become."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_type_hints
+
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from ..routing import RampDesign, Truck
+from ..routing.trucks import DEFAULT_TRUCK
+from ..scheduling import Emissions
+
+FORMAT = 1
+
+NonNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+ByPeriod = NonNegative | list[NonNegative]
+Cone = float | Literal["1:5", "1:9"] | dict[float, float]
+Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+Position = Annotated[list[float], Field(min_length=2, max_length=3)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def given(self, *without: str) -> dict[str, Any]:
+        """The keys that have a value, as keyword arguments."""
+        return {name: value for name, value in self if value is not None and name not in without}
+
+
+def _optional_fields(source: type, **extra: Any) -> Any:
+    """A section with the fields of a library dataclass, each left to the library's default unless given."""
+    hints = get_type_hints(source)
+    fields = {each.name: (hints[each.name] | None, None) for each in dataclasses.fields(source)}
+    return create_model(source.__name__, __base__=Section, **(fields | extra))
+
+
+class Blocks(Section):
+    file: Path
+    tonnes: str | Positive | None = None
+    density: str | Positive | None = None
+    columns: dict[str, str] | None = None
+    size: Triple | None = None
+    origin: Triple | None = None
+    rotation_deg: float | None = None
+    off_grid: Literal["error", "drop"] = "error"
+    missing: list[float] = []
+    blank_grades: Literal["error", "zero"] = "error"
+    decimal: Literal[".", ","] | None = None
+    crs: str | None = None
+    topography: Path | None = None
+
+
+class Pit(Section):
+    slope: Cone | None = None
+    benches: Count | None = None
+    zone_column: str | None = None
+    zone_slopes: dict[str, Cone] | None = None
+    depth_slopes: dict[float, Cone] | None = None
+    exclude: Path | None = None
+    revenue_factor: Positive = 1.0
+    carbon_cost: bool = True
+    shell: Path | None = None
+    column: str | None = None
+
+
+class Pushbacks(Section):
+    count: Count | None = None
+    min_width_m: NonNegative = 60.0
+    column: str | None = None
+    shells: list[Path] = []
+
+
+class Units(Section):
+    kind: Literal["cuts", "blocks"] = "cuts"
+    target_blocks: Count | None = None
+    min_blocks: Count | None = None
+    max_blocks: Count | None = None
+    rock: str | None = None
+    polygons: Path | None = None
+    panel_diagonal_m: Positive | None = None
+    order_from_ramp: bool = False
+    whole: bool | None = None
+
+
+class Product(Section):
+    grade: str
+    grade_unit: Literal["%", "ppm", "g/t", "ppb", "oz/ton", "fraction"]
+    price: ByPeriod
+    per: Literal["t", "kg", "g", "lb", "oz"]
+    selling_cost: NonNegative = 0.0
+
+
+class Economics(Section):
+    mining_cost_per_t: NonNegative | str
+    haul_cost_per_t_km: NonNegative = 0.0
+    truck_cost_per_h: NonNegative = 0.0
+    discount_rate: Annotated[float, Field(ge=0, lt=1)]
+    discount_at: Literal["start", "end"] = "end"
+
+
+class Tonnage(Section):
+    min_t: ByPeriod | None = None
+    max_t: ByPeriod | None = None
+    penalty_per_t: Positive | None = None
+
+
+class Mining(Tonnage):
+    max_benches_per_period: Count | None = None
+
+
+class Window(Section):
+    min: ByPeriod | None = None
+    max: ByPeriod | None = None
+    penalty: Positive | None = None
+
+
+class Destination(Tonnage):
+    kind: Literal["plant", "crusher", "dump"]
+    position: Position | str | None = None
+    cost_per_t: NonNegative = 0.0
+    recovery: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}
+    electricity_kwh_per_t: NonNegative = 0.0
+    feeds: str | None = None
+    only: dict[str, list[str | float]] = {}
+    grades: dict[str, Window] = {}
+
+
+class Roads(Section):
+    file: Path | None = None
+    nodes: Path | None = None
+    layers: list[str] | None = None
+    units: str | None = None
+    crs: str | None = None
+    snap_m: NonNegative = 0.5
+    level_m: NonNegative = 2.0
+    reach_m: NonNegative = 50.0
+    by: Literal["distance", "time", "fuel", "co2e"] = "distance"
+    protect: bool = False
+
+
+class Carbon(Section):
+    price: ByPeriod | None = None
+    path: Literal["advanced", "emerging", "developing"] | None = None
+    start_year: float | None = None
+    cap_t: ByPeriod | None = None
+    total_cap_t: NonNegative | None = None
+    limit_t: ByPeriod | None = None
+    penalty_per_t: NonNegative = 0.0
+    reward_per_t: NonNegative = 0.0
+
+
+class Search(Section):
+    time_limit_s: Positive = 60.0
+    gap: Annotated[float, Field(ge=0, le=1)] = 1e-6
+    seed: Annotated[int, Field(ge=0)] = 0
+    solver: str = "cbc"
+    smoothing: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+
+
+class Output(Section):
+    precedence: bool | None = None
+
+
+Ramps: Any = _optional_fields(RampDesign, generate=(bool | None, None), exits=(list[Position], []))
+Trucks: Any = _optional_fields(Truck, preset=(str, DEFAULT_TRUCK), speed_limit_kmh=(Positive, 40.0))
+Factors: Any = _optional_fields(Emissions, preset=(str, "default"))
+
+
+class Settings(Section):
+    format: Literal[1]
+    name: str | None = None
+    currency: str = "$"
+    periods: Count
+    period_months: Positive = 12.0
+    objective: Literal["npv_less_carbon", "npv", "least_carbon"] = "npv_less_carbon"
+    blocks: Blocks
+    pit: Pit
+    pushbacks: Pushbacks = Pushbacks()
+    units: Units = Units()
+    products: dict[str, Product]
+    economics: Economics
+    mining: Mining = Mining()
+    destinations: dict[str, Destination]
+    roads: Roads = Roads()
+    ramps: Ramps = Ramps()
+    truck: Trucks = Trucks()
+    emissions: Factors = Factors()
+    carbon: Carbon = Carbon()
+    search: Search = Search()
+    output: Output = Output()

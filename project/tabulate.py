@@ -1,0 +1,205 @@
+"""Gather a schedule and its mine into the tables that are written and shown."""
+
+import platform
+from dataclasses import asdict
+from importlib import metadata
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from .. import geometry, routing, scheduling
+from ..scheduling.periods import by_period
+from ..viz import Results
+from .inputs import TONNES, Inputs
+from .layout import Layout
+from .settings import FORMAT
+
+_MOST_UNITS_WITH_PRECEDENCE = 200_000
+_MOST_UNIT_POLYGONS = 50_000
+_LIBRARIES = ("pitgraph", "mip", "networkx", "numba", "numpy", "pandas", "shapely")
+
+
+def tabulate(
+    inputs: Inputs,
+    layout: Layout,
+    problem: scheduling.Problem,
+    schedule: scheduling.Schedule,
+    violations: list[scheduling.Violation],
+) -> Results:
+    units, hauls, settings = problem.units, problem.hauls, inputs.project.settings
+    assert isinstance(units, geometry.Units) and isinstance(hauls, routing.Hauls)
+    roads, outcomes = hauls.as_mined(schedule.moves).roads, _unit_outcomes(units, schedule.moves)
+    blocks = _block_table(inputs, units, outcomes)
+    tables = {"units": units.table, "moves": schedule.moves, "periods": schedule.periods, "block_schedule": blocks}
+    wanted = settings.output.precedence
+    if wanted or (wanted is None and len(units) <= _MOST_UNITS_WITH_PRECEDENCE):
+        tables["precedence"] = units.precedence
+    periods = np.zeros(len(inputs.blocks))
+    periods[units.positions >= 0] = blocks["period"].fillna(0).where(blocks["mined_share"] > 1 - 1e-6, 0)
+    tables |= {
+        "limits": _limit_table(problem, schedule),
+        "unit_emissions": scheduling.emission_table(problem),
+        "pit_by_pit": layout.pit_by_pit,
+        "ramps": routing.ramp_table(roads, units, width_m=inputs.design.width_m),
+        "walls": geometry.steepest_walls(inputs.blocks, periods),
+        "ground": _ground(inputs.blocks),
+        **schedule.tables,
+    }
+    pushbacks = np.append(units.table["pushback"].to_numpy(), 0)[units.positions]
+    layers = {
+        "benches": geometry.bench_polygons(inputs.blocks, pushbacks).rename(columns={"group": "pushback"}),
+        "period_benches": geometry.bench_polygons(inputs.blocks, periods).rename(columns={"group": "period"}),
+        "outlines": geometry.pit_outlines(inputs.blocks, periods),
+        "roads": routing.roads_to_geodataframe(roads),
+        "destinations": _places(problem, roads, inputs.blocks.crs),
+    }
+    if len(units) <= _MOST_UNIT_POLYGONS:
+        layers["units"] = units.to_geodataframe().join(outcomes.drop(columns=units.table.columns, errors="ignore"))
+    notes = [*inputs.notes, *layout.notes, *schedule.notes]
+    if (left_t := units.table["tonnes"].sum() - schedule.moves["tonnes"].sum()) > 0.005 * units.table["tonnes"].sum():
+        notes.append(f"The plan leaves {left_t:,.0f} t of the pit in the ground.")
+    summary = {
+        "format": FORMAT,
+        "name": inputs.project.name,
+        "status": schedule.status,
+        **{key: getattr(schedule, key) for key in ("objective", "bound", "gap")},
+        "gap_money": None if schedule.bound is None else schedule.bound - schedule.objective,
+        "seconds": round(schedule.seconds, 2),
+        "search_seconds": round(schedule.seconds, 2),
+        **{key: getattr(schedule, key) for key in ("npv", "co2e_t", "carbon_cost", "penalties")},
+        **{key: float(schedule.periods[key].sum()) for key in ("mined_t", "haul_t_km", "diesel_l", "electricity_kwh")},
+        "products_t": {
+            each.name: float(schedule.periods[f"product_{each.name}_t"].sum()) for each in inputs.economics.products
+        },
+        "violations": [
+            {**asdict(each), "unit": None if each.unit is None else _plain(each.unit)} for each in violations
+        ],
+        "notes": notes,
+        "objective_kind": problem.objective,
+        "currency": settings.currency,
+        "periods": problem.periods,
+        "period_months": settings.period_months,
+        "units": len(units),
+        "unit_kind": "blocks" if units.table["blocks"].max() == 1 else "cuts",
+        "pit": {
+            "value": layout.pit.value,
+            "blocks": layout.pit.block_count,
+            "tonnes": float(inputs.blocks.values(TONNES)[layout.pit.mask].sum()),
+        },
+        "destinations": {each.name: each.kind for each in problem.destinations},
+        "grades": inputs.grades,
+        "grid": asdict(inputs.blocks.grid),
+        "assumptions": _assumptions(inputs),
+        "seed": settings.search.seed,
+        "solver": settings.search.solver,
+        "versions": {"python": platform.python_version(), **{name: metadata.version(name) for name in _LIBRARIES}},
+    }
+    return Results(
+        summary, tables, {name: layer for name, layer in layers.items() if len(layer)}, inputs.project.to_toml
+    )
+
+
+def _plain(name: Any) -> Any:
+    return name.item() if isinstance(name, np.generic) else name
+
+
+def _unit_outcomes(units: geometry.Units, moves: pd.DataFrame) -> pd.DataFrame:
+    """A row for each unit: when it is last mined, where most of it goes, and its totals."""
+    by_unit = moves.groupby("source")
+    sent = moves.groupby(["source", "destination"], as_index=False)["tonnes"].sum().sort_values("tonnes")
+    outcomes = pd.DataFrame({"first_period": by_unit["period"].min(), "period": by_unit["period"].max()}).astype(
+        "Int64"
+    )
+    outcomes["destination"] = sent.groupby("source")["destination"].last()
+    outcomes = outcomes.join(by_unit[["tonnes", "cash", "co2e_t", "carbon_cost"]].sum())
+    outcomes = outcomes.reindex(units.table["unit"]).reset_index(drop=True)
+    mined_t = outcomes.pop("tonnes").astype(float).fillna(0)
+    return outcomes.assign(mined_share=(mined_t / units.table["tonnes"]).round(9))
+
+
+def _block_table(inputs: Inputs, units: geometry.Units, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """Each block carries its share, by tonnes, of its unit's totals."""
+    blocks, rows = inputs.blocks, np.flatnonzero(units.positions >= 0)
+    own = units.positions[rows]
+    table = pd.DataFrame(blocks.centroids[rows].round(4), columns=["x", "y", "z"])
+    table = table.assign(unit=units.numbers[rows], pushback=units.table["pushback"].to_numpy()[own])
+    table = table.assign(**{name: blocks.values(name)[rows] for name in (TONNES, *inputs.grades)})
+    shared = outcomes.iloc[own].reset_index(drop=True)
+    for name in ("cash", "co2e_t", "carbon_cost"):
+        shared[name] = shared[name].astype(float) * table[TONNES] / units.table["tonnes"].to_numpy()[own]
+    return table.drop(columns=shared.columns, errors="ignore").join(shared)
+
+
+def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> pd.DataFrame:
+    """Each limit in each period, with the amount planned and whether it binds, to within 1 %."""
+    moves, parts = schedule.moves, []
+    sent = pd.Index([each.name for each in problem.destinations]).get_indexer(moves["destination"])
+
+    def add(name: str, kind: str, amount: Any, low: Any, high: Any) -> None:
+        binds = (amount >= 0.99 * high) | ((low > 0) & (amount <= 1.01 * low))
+        bounds = {"min": np.where(low > 0, low, np.nan), "max": np.where(np.isfinite(high), high, np.nan)}
+        parts.append(
+            pd.DataFrame(
+                {"limit": name, "kind": kind, "period": problem.numbers, "amount": amount, **bounds, "binds": binds}
+            )
+        )
+
+    for limit in problem.limits:
+        feed = moves["tonnes"].to_numpy() * problem.costing.reaching(limit.destinations)[sent]
+        amount = np.bincount(moves["period"] - 1, feed, problem.periods)
+        if isinstance(limit, scheduling.GradeWindow):
+            grade = problem.material.numbers(limit.grade)[problem.names.get_indexer(moves["source"])]
+            amount = np.bincount(moves["period"] - 1, feed * grade, problem.periods) / np.where(
+                amount > 0, amount, np.nan
+            )
+        add(
+            limit.name,
+            "grade" if isinstance(limit, scheduling.GradeWindow) else "tonnes",
+            amount,
+            *problem.range_of(limit),
+        )
+    if problem.carbon.cap_t is not None:
+        caps = by_period(problem.carbon.cap_t, problem.periods, "cap_t", np.inf)
+        add("carbon", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * np.array(problem.numbers), caps)
+    columns = ["limit", "kind", "period", "amount", "min", "max", "binds"]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+
+
+def _ground(blocks: geometry.BlockModel) -> pd.DataFrame:
+    tops = blocks.top_levels()
+    table = pd.DataFrame(blocks.grid.column_centres()[tops > 0].round(4), columns=["x", "y"])
+    return table.assign(z=blocks.grid.origin[2] + tops[tops > 0] * blocks.grid.size[2])
+
+
+def _places(problem: scheduling.Problem, roads: Any, crs: Any) -> gpd.GeoDataFrame:
+    kinds = {each.name: each.kind for each in problem.destinations}
+    rows = [
+        (data["destination"], kinds[data["destination"]], shapely.Point(data["x"], data["y"], data["z"]))
+        for _, data in roads.nodes(data=True)
+        if data.get("destination") in kinds
+    ]
+    return gpd.GeoDataFrame(rows, columns=["name", "kind", "geometry"], geometry="geometry", crs=crs)
+
+
+def _assumptions(inputs: Inputs) -> dict[str, Any]:
+    """The values in force, defaults and presets included."""
+    settings = inputs.project.settings
+    economics = {key: value for key, value in asdict(inputs.economics).items() if key != "products"}
+    sections = {
+        "Economics": economics,
+        **{f"Product: {name}": each.model_dump() for name, each in settings.products.items()},
+        **{f"Destination: {name}": each.model_dump(exclude_none=True) for name, each in settings.destinations.items()},
+        "Pit": {key: getattr(value, "name", value) for key, value in settings.pit.given().items()},
+        "Mining": settings.mining.given(),
+        "Carbon": asdict(inputs.carbon),
+        "Emission factors": asdict(inputs.emissions),
+        "Truck": asdict(inputs.truck),
+        "Ramps": asdict(inputs.design),
+    }
+    is_stated = lambda value: value is not None and value not in ({}, (), [])  # noqa: E731
+    return {
+        name: {key: value for key, value in each.items() if is_stated(value)} for name, each in sections.items() if each
+    }

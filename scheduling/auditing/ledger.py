@@ -1,0 +1,114 @@
+"""The moves and the inputs as plain Python objects."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ...formats.errors import suggest
+from ...formats.tables import Table
+from ...geometry import Units
+from ...routing import Hauls
+from ..economics import Destination
+from ..problem import Problem
+
+TOLERANCE = 1e-6  # relative, on tonnes, grades and caps
+
+
+@dataclass(frozen=True)
+class Violation:
+    kind: str
+    message: str
+    period: int | None = None
+    unit: Any = None
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.message}"
+
+
+@dataclass
+class Move:
+    period: int
+    source: Any
+    destination: Destination
+    tonnes: float
+    stated: dict[str, float]
+    haul: dict[str, float] | None = None  # set by the road check
+    co2e_t: float = 0.0  # set by the check of the accounts
+
+    def __str__(self) -> str:
+        return f"{self.source} to {self.destination.name} in period {self.period}"
+
+    def goes_to(self, names: Any) -> bool:
+        return self.destination.name in names or self.destination.feeds in names
+
+
+def in_period(setting: Any, period: int, default: float) -> float:
+    if setting is None:
+        return default
+    values = list(setting) if hasattr(setting, "__len__") else [setting]
+    return float(values[min(period, len(values)) - 1])
+
+
+def exceeds(amount: float, limit: float) -> bool:
+    return amount > limit + TOLERANCE * max(abs(limit), 1e-3)
+
+
+class Ledger:
+    def __init__(self, problem: Problem, moves: pd.DataFrame) -> None:
+        self.problem = problem
+        self.geometry = problem.units if isinstance(problem.units, Units) else None
+        self._units = Table(self.geometry.table if self.geometry is not None else problem.units, "the units")
+        self._names = self._units.frame["unit"].tolist()
+        self._columns: dict[tuple[str, bool], dict[Any, Any]] = {}
+        self.destinations = {each.name: each for each in problem.destinations}
+        self.moves: list[Move] = []
+        self.unreadable: list[Violation] = []
+        self.explained = 0
+        file = moves.attrs.get("source")  # a table read from a file has its lines as its index
+        self._read(Table(moves, file, moves.index.to_numpy()) if file else Table(moves, "the moves"))
+        self.by_unit: dict[Any, list[Move]] = defaultdict(list)
+        for move in self.moves:
+            self.by_unit[move.source].append(move)
+        self.started = {unit: min(move.period for move in own) for unit, own in self.by_unit.items()}
+        self.finished = {
+            unit: max(move.period for move in own)
+            for unit, own in self.by_unit.items()
+            if not exceeds(self.value("tonnes", unit), math.fsum(move.tonnes for move in own))
+        }
+        as_mined = pd.DataFrame([(move.source, move.period) for move in self.moves], columns=["source", "period"])
+        self.hauls = problem.hauls.as_mined(as_mined) if isinstance(problem.hauls, Hauls) else problem.hauls
+
+    def value(self, column: str, unit: Any) -> float:
+        return float(self._column(column, False)[unit])
+
+    def label(self, column: str, unit: Any) -> str:
+        return str(self._column(column, True)[unit])
+
+    def _column(self, name: str, as_text: bool) -> dict[Any, Any]:
+        if (name, as_text) not in self._columns:
+            values = self._units.labels(name) if as_text else self._units.numbers(name)
+            self._columns[name, as_text] = dict(zip(self._names, values.tolist(), strict=True))
+        return self._columns[name, as_text]
+
+    def _read(self, table: Table) -> None:
+        stated = {name: table.numbers(name) for name in ("haul_km", "cash", "co2e_t") if name in table.frame}
+        units, periods = self._column("tonnes", False), range(1, self.problem.periods + 1)
+        columns = (table.numbers("period"), table.frame[table.column("source")], table.labels("destination"))
+        for row, (period, source, name, tonnes) in enumerate(zip(*columns, table.numbers("tonnes"), strict=True)):
+            fault = ""
+            if source not in units:
+                fault = f"there is no unit {source}"
+            elif name not in self.destinations:
+                fault = f"there is no destination '{name}'. {suggest(name, self.destinations)}"
+            elif period not in periods:
+                fault = f"period {period:g} is outside 1 to {self.problem.periods}"
+            elif tonnes < 0:
+                fault = f"{tonnes:,.0f} t is negative"
+            if fault:
+                self.unreadable.append(Violation("row", f"{table.where(row)}: {fault}", unit=source))
+            elif tonnes > 0 or units[source] == 0:
+                figures = {column: float(values[row]) for column, values in stated.items()}
+                self.moves.append(Move(int(period), source, self.destinations[name], float(tonnes), figures))

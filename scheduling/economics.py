@@ -1,0 +1,103 @@
+"""What is sold, where rock can go, and what each step costs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..formats.arrays import Floats
+from ..formats.errors import InputError, require_between, suggest
+from .periods import ByPeriod
+
+GRADE_UNITS = {"%": 1e-2, "ppm": 1e-6, "g/t": 1e-6, "ppb": 1e-9, "oz/ton": 31.1034768 / 907_184.74, "fraction": 1.0}
+PRICE_UNITS = {"t": 1.0, "kg": 1e3, "g": 1e6, "lb": 1e3 / 0.45359237, "oz": 1e6 / 31.1034768}  # how many in a tonne
+KINDS = ("plant", "crusher", "dump", "stockpile")
+
+
+@dataclass(frozen=True)
+class Product:
+    """A metal or mineral whose grade is in column `grade`. `price` and `selling_cost` are per `per`; "oz" is troy."""
+
+    name: str
+    grade: str
+    price: ByPeriod
+    grade_unit: str = "%"
+    per: str = "t"
+    selling_cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        for value, known in ((self.grade_unit, GRADE_UNITS), (self.per, PRICE_UNITS)):
+            if value not in known:
+                raise InputError(f"Product '{self.name}' has the unit '{value}'. {suggest(value, known)}")
+        require_between(f"The selling_cost of '{self.name}'", self.selling_cost, 0)
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where trucks tip. A plant recovers products and a dump does not.
+
+    A crusher that `feeds` a plant adds its own cost and electricity to the plant's, and counts toward the plant's
+    limits; one that feeds nothing is a plant itself. `only` admits units by their labels: {"rock": ["oxide"]}.
+    """
+
+    name: str
+    kind: Literal["plant", "crusher", "dump", "stockpile"] = "plant"
+    cost_per_t: float = 0.0
+    recovery: Mapping[str, float] = field(default_factory=dict)  # by product, from 0 to 1
+    electricity_kwh_per_t: float = 0.0  # besides crushing
+    feeds: str | None = None
+    only: Mapping[str, Sequence[object]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        name = f"Destination '{self.name}'"
+        if self.kind not in KINDS:
+            raise InputError(f"{name} is of kind '{self.kind}'. {suggest(self.kind, KINDS)}")
+        if not self.name or not self.name[0].isalpha():
+            raise InputError(f"{name} could be taken for a unit or a formula. Start its name with a letter.")
+        require_between(f"{name}: cost_per_t", self.cost_per_t, 0)
+        require_between(f"{name}: electricity_kwh_per_t", self.electricity_kwh_per_t, 0)
+        for product, share in self.recovery.items():
+            require_between(f"{name}: the recovery of {product}", share, 0, 1)
+        if self.feeds and self.kind != "crusher":
+            raise InputError(f'{name} feeds a plant, which only a crusher can. Set kind = "crusher".')
+        if self.is_plant and not self.recovery:
+            raise InputError(f'{name} recovers nothing. Give its recovery by product, or set kind = "dump".')
+        if self.recovery and not self.is_plant:
+            raise InputError(f"{name} has a recovery, which only a plant can. Remove it.")
+
+    @property
+    def is_plant(self) -> bool:
+        return self.kind == "plant" or (self.kind == "crusher" and not self.feeds)
+
+
+@dataclass(frozen=True)
+class Economics:
+    """Money is in one currency throughout. Haulage is paid by loaded tonne-kilometre, by truck hour, or both."""
+
+    products: Sequence[Product]
+    mining_cost_per_t: float | str = 0.0  # or a column
+    haul_cost_per_t_km: float = 0.0
+    truck_cost_per_h: float = 0.0
+    discount_rate: float = 0.1  # a year
+    discount_at: Literal["start", "end"] = "end"
+    period_months: float = 12.0
+
+    def __post_init__(self) -> None:
+        for name in ("mining_cost_per_t", "haul_cost_per_t_km", "truck_cost_per_h"):
+            if not isinstance(cost := getattr(self, name), str):
+                require_between(name, cost, 0)
+        require_between("discount_rate (0.1 is 10 %)", self.discount_rate, 0, 0.99)
+        require_between("period_months", self.period_months, 0, strict=True)
+        if self.discount_at not in ("start", "end"):
+            raise InputError(f'discount_at is \'{self.discount_at}\'. Give "start" or "end".')
+        if len({product.name for product in self.products}) < len(self.products):
+            raise InputError("Two products have the same name. Rename one.")
+
+    def discount_factors(self, periods: int) -> Floats:
+        years = (np.arange(periods) + (self.discount_at == "end")) * self.period_months / 12
+        return np.asarray((1 + self.discount_rate) ** -years)
+
+    @property
+    def hours_per_period(self) -> float:
+        return 730.0 * self.period_months

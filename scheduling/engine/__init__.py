@@ -1,0 +1,1 @@
+"""The optimiser behind the planners. Nothing here is public."""

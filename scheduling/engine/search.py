@@ -1,0 +1,164 @@
+"""The whole search: a quick plan, the bound, then annealing and small MILPs on two cores."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...formats.arrays import Floats
+from ...formats.errors import InfeasibleError, NoPlanError
+from .anneal import Annealer
+from .bound import Relaxation, relax, unavoidable_breach
+from .incumbent import Incumbent, Settings
+from .model import Model, describe_breaches
+from .polish import Polisher
+from .rounding import fill, round_flows
+from .solver import Solver
+from .subproblem import Freedom, Subproblem
+
+_MOST_EXACT_CHOICES = 1500  # units × periods up to which the whole MILP is worth a try
+_ANNEAL_S_PER_UNIT = 0.008
+_POLISH_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    flows: Floats
+    objective: float
+    bound: float
+    duals: Floats
+    interrupted: bool
+
+
+def search(model: Model, settings: Settings, start: Floats | None = None) -> Outcome:
+    """The best plan found. Raises InfeasibleError only with a proof, and NoPlanError if time ends without either."""
+    return _Search(model, settings, start).run()
+
+
+class _Search:
+    def __init__(self, model: Model, settings: Settings, start: Floats | None) -> None:
+        self._model, self._start = model, start
+        self._duals = np.zeros(len(model.rows))
+        plans = [np.zeros(model.shape), fill(model, model.order, model.priced(self._duals), split=not model.whole)]
+        plan = max(plans if start is None or not model.is_ordered(start) else [*plans, start], key=model.score)
+        self._best = Incumbent(settings, plan, model.score(plan))
+        self._relaxation: Relaxation | None = None
+        self._guided = threading.Event()
+        self._proof: list[str] = []
+
+    def run(self) -> Outcome:
+        model, best = self._model, self._best
+        best.run(self._lead, self._follow)
+        if best.is_feasible:
+            bound = max(best.bound, best.score.objective)
+            return Outcome(best.plan, best.score.objective, bound, self._duals, best.interrupted)
+        if self._proof:
+            raise InfeasibleError("\n".join(self._proof))
+        if best.interrupted:
+            raise KeyboardInterrupt
+        lines = describe_breaches(model, model.excess(best.plan) * model.hard)
+        opening = f"No plan that keeps every limit was found in {best.settings.seconds:g} s, though one may exist."
+        raise NoPlanError("\n".join([f"{opening} In the nearest:", *lines, "Allow more time, or widen that limit."]))
+
+    def _lead(self, solver: Solver) -> None:
+        try:
+            self._find_bound(solver)
+        finally:
+            self._guided.set()
+        count, periods, _ = self._model.shape
+        if count * periods <= _MOST_EXACT_CHOICES and not self._best.is_over():
+            self._solve_exactly(solver)
+        self._improve(solver, 0)
+
+    def _follow(self, solver: Solver) -> None:
+        while not self._guided.wait(0.05) and not self._best.is_over():
+            if self._best.elapsed > 0.3 * self._best.settings.seconds:
+                break
+        self._improve(solver, 1)
+
+    def _find_bound(self, solver: Solver) -> None:
+        model, best = self._model, self._best
+        best.stage = "bounding"
+        for _ in range(3):  # again only if the solver's process was lost
+            for step in relax(model, solver):
+                self._relaxation, self._duals = step, step.duals
+                best.offer_bound(step.bound)
+                if step.bound - model.score(step.flows).objective < 0.003 * abs(step.bound) and not step.breach.any():
+                    self._guided.set()
+                if best.is_over() or (best.left < 0.3 * best.settings.seconds and not step.breach.any()):
+                    return
+            if best.is_over() or (self._relaxation and self._relaxation.converged):
+                break
+        if self._relaxation and (self._relaxation.breach > 1e-7).any():
+            self._duals = np.zeros(len(model.rows))
+            for breach in unavoidable_breach(model, solver):
+                if breach is not None:
+                    self._prove_infeasible(breach)
+                if best.is_over():
+                    return
+
+    def _prove_infeasible(self, breach: Floats) -> None:
+        lines = describe_breaches(self._model, breach)
+        self._proof = ["No plan can keep every limit. At best:", *lines, "Widen that limit, or give it a penalty."]
+        self._best.stop.set()
+
+    def _solve_exactly(self, solver: Solver) -> None:
+        model, best = self._model, self._best
+        best.stage = "solving"
+        whole = Subproblem(model, best.plan, Freedom.total(model))
+        start = whole.start if best.is_feasible else None
+        answer = solver.solve(whole.program, 0.4 * best.left, start=start, gap=0.0, absolute_gap=1e-7)
+        if answer.values is not None:
+            self._offer(whole.plan(answer.values))
+            best.offer_bound(whole.offset + model.money * answer.bound)
+        elif answer.status == "infeasible" and not best.is_feasible:
+            polisher = Polisher(model, solver, np.random.default_rng(0))
+            self._offer(polisher.solve(best.plan, Freedom.total(model), 0.5 * best.left, elastic=True))
+            if not best.is_feasible:
+                self._prove_infeasible(model.excess(best.plan) * model.hard)
+
+    def _improve(self, solver: Solver, thread: int) -> None:
+        model, best = self._model, self._best
+        rng = np.random.default_rng([best.settings.seed, thread])
+        polisher = Polisher(model, solver, rng)
+        reserve = _POLISH_SHARE * best.left * (1 if model.whole else 2)
+        # A short round first, so that there is soon a good plan to stop on.
+        seconds = min(0.05 * best.left, max(0.1 * _ANNEAL_S_PER_UNIT * model.shape[0], 0.1))
+        while not best.is_over() and best.left > 1.2 * reserve:
+            best.stage = "annealing"
+            self._round(polisher, rng, seconds)
+            available = (best.left - reserve) / (1 if model.whole else 1.5)
+            seconds = available / max(1, round(available / max(_ANNEAL_S_PER_UNIT * model.shape[0], 0.2)))
+        values = model.priced(self._duals)
+        while not best.is_over():
+            best.stage = "polishing"
+            before = best.plan
+            after = polisher.step(before, values, best.left)
+            if after is not before and best.plan is not before:
+                # The other thread has moved on. Its change and this one usually touch different units.
+                changed = (after != before).any(axis=(1, 2))
+                self._offer(np.where(changed[:, None, None], after, best.plan))
+            self._offer(after)
+
+    def _round(self, polisher: Polisher, rng: np.random.Generator, seconds: float) -> None:
+        model, best = self._model, self._best
+        guide = best.plan if self._relaxation is None else self._relaxation.flows
+        self._offer(round_flows(model, guide, self._duals, split=not model.whole))
+        if best.is_over():
+            return
+        annealer = Annealer(model, round_flows(model, guide, self._duals, split=False), self._duals, rng)
+        annealer.cool(0.92 * seconds, best.is_over)
+        plan = annealer.settle(0.06 * seconds, best.is_over)
+        self._offer(plan)
+        # Split units gain most from the MILPs, so each of their plans gets some before it is judged.
+        values, began = model.priced(annealer.duals), best.elapsed
+        while not best.is_over() and best.elapsed - began < (
+            max(seconds, 3) if model.score(plan).soundness < 0 else 0.5 * seconds * (not model.whole)
+        ):
+            plan = polisher.step(plan, values, best.left)
+            self._offer(plan)
+
+    def _offer(self, plan: Floats) -> None:
+        score = self._model.score(plan)
+        if score > self._best.score and self._model.is_ordered(plan):
+            self._best.offer(plan, score)

@@ -1,0 +1,136 @@
+"""The report's charts, as plotly figures in plain dictionaries."""
+
+import html
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..scheduling.emissions import ACTIVITIES
+from .colouring import CATEGORIES
+from .results import Results
+
+Chart = dict[str, Any]
+
+
+def plain(name: object) -> str:
+    """Plotly reads some HTML in its labels, and names from users' files must stay text."""
+    return html.escape(str(name), quote=False)
+
+
+def listed(values: Any) -> list[Any]:
+    return [None if pd.isna(value) else value for value in np.asarray(values).tolist()]
+
+
+def chart(title: str, y_title: str, traces: list[dict[str, Any]], x_title: str = "Period", **layout: Any) -> Chart:
+    x_axis: dict[str, Any] = {"title": {"text": plain(x_title)}, "automargin": True}
+    if x_title == "Period" and max(len(trace["x"]) for trace in traces) <= 24:
+        x_axis["dtick"] = 1
+    style = {
+        "colorway": CATEGORIES,
+        "barmode": "relative",
+        "showlegend": len(traces) > 1,
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "margin": {"l": 60, "r": 15, "t": 15, "b": 45},
+        "xaxis": x_axis,
+        "yaxis": {"title": {"text": plain(y_title)}, "automargin": True},
+    }
+    return {"title": title, "data": traces, "layout": style | layout}
+
+
+def bars(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
+    return {"type": "bar", "name": plain(name), "x": listed(x), "y": listed(y), **style}
+
+
+def line(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
+    return {"type": "scatter", "mode": "lines+markers", "name": plain(name), "x": listed(x), "y": listed(y), **style}
+
+
+def schedule_charts(results: Results) -> Iterator[Chart]:
+    periods, currency = results.periods, results.summary["currency"]
+    when = periods["period"]
+    sent = results.moves.pivot_table("tonnes", "period", "destination", "sum").reindex(when).fillna(0)
+    by_destination = [bars(name, when, sent.get(name, 0 * when) / 1e6) for name in results.summary["destinations"]]
+    limits = results.tables["limits"]
+    yield chart(
+        "Tonnes by destination", "Mt", [*by_destination, *_limit_lines(limits[limits["limit"] == "mining"], 1e6)]
+    )
+    for (name, kind), rows in limits[limits["limit"] != "mining"].groupby(["limit", "kind"], sort=False):
+        if kind == "tonnes":
+            yield chart(
+                f"Tonnes to {name}", "Mt", [bars("planned", when, rows["amount"] / 1e6), *_limit_lines(rows, 1e6)]
+            )
+        elif kind == "grade":
+            yield chart(f"Head grade: {name}", "Grade", [line("planned", when, rows["amount"]), *_limit_lines(rows, 1)])
+    for column in (name for name in periods if name.startswith("grade_")):
+        name = column.removeprefix("grade_")
+        if name not in set(limits["limit"].astype(str).str.replace(" ", "_")) and periods[column].notna().any():
+            yield chart(f"Head grade: {name.replace('_', ' ', 1)}", "Grade", [line("planned", when, periods[column])])
+    net = periods["cash"] - periods["carbon_cost"] - periods["penalties"]
+    running = line("discounted, running total", when, (net * periods["discount_factor"]).cumsum() / 1e6)
+    yield chart("Cash flow after carbon cost", f"{currency} million", [bars("in the period", when, net / 1e6), running])
+    costs = [bars(name, when, periods[f"{name}_cost"] / 1e6) for name in ("mining", "haul", "processing", "carbon")]
+    yield chart("Cost by stage", f"{currency} million", costs)
+    emitted = [
+        bars(name, when, periods[f"co2e_{name}_t"] / 1e3) for name in ACTIVITIES if periods[f"co2e_{name}_t"].any()
+    ]
+    if emitted:
+        yield chart("CO2e by activity", "kt CO2e", [*emitted, *_limit_lines(limits[limits["kind"] == "co2e_t"], 1e3)])
+    yield chart(
+        "Mean loaded haul", "km", [line("haul", when, periods["haul_t_km"] / periods["mined_t"].where(lambda t: t > 0))]
+    )
+    shells = results.tables["pit_by_pit"].query("blocks > 0")
+    tonnes = [
+        bars("ore", shells["factor"], shells["ore_t"] / 1e6),
+        bars("waste", shells["factor"], (shells["tonnes"] - shells["ore_t"]) / 1e6),
+    ]
+    value = line("value, undiscounted", shells["factor"], shells["value"] / 1e6, yaxis="y2", line={"color": "black"})
+    second = {"title": {"text": plain(f"{currency} million")}, "overlaying": "y", "side": "right", "automargin": True}
+    yield chart(
+        "Pit by pit",
+        "Mt",
+        [*tonnes, value],
+        "Revenue factor",
+        yaxis2=second | {"showgrid": False, "rangemode": "tozero", "tickmode": "auto"},
+    )
+
+
+def _limit_lines(rows: pd.DataFrame, unit: float) -> list[dict[str, Any]]:
+    return [
+        line(
+            word, rows["period"], rows[side] / unit, mode="lines", line={"color": "black", "dash": dash, "shape": "hvh"}
+        )
+        for side, word, dash in (("max", "most", "dash"), ("min", "least", "dot"))
+        if rows[side].notna().any()
+    ]
+
+
+def comparison_charts(table: pd.DataFrame, scenarios: dict[str, Results]) -> Iterator[Chart]:
+    if not scenarios:
+        return
+    currency = next(iter(scenarios.values())).summary["currency"]
+    planned = table.dropna(subset="npv")
+    doubt = {
+        "type": "data",
+        "symmetric": False,
+        "array": listed(planned["gap_money"].astype(float) / 1e6),
+        "arrayminus": [0] * len(planned),
+    }
+    points = [
+        line(name, [co2e / 1e3], [npv / 1e6], mode="markers", marker={"size": 11}, error_y=doubt | {"array": [gap]})
+        for name, co2e, npv, gap in zip(
+            planned["scenario"], planned["co2e_t"], planned["npv"], doubt["array"], strict=True
+        )
+    ]
+    yield chart("NPV against CO2e, with each plan's proven gap", f"NPV, {currency} million", points, "kt CO2e")
+    for title, unit, column, size in (
+        ("CO2e", "kt", "co2e_t", 1e3),
+        ("Tonnes mined", "Mt", "mined_t", 1e6),
+        ("Cash flow", f"{currency} million", "cash", 1e6),
+    ):
+        yield chart(
+            title,
+            unit,
+            [line(name, each.periods["period"], each.periods[column] / size) for name, each in scenarios.items()],
+        )

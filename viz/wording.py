@@ -1,0 +1,42 @@
+"""Figures as people read them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_OBJECTIVES = {"npv_less_carbon": "NPV less carbon cost", "npv": "NPV", "least_carbon": "Minus carbon cost"}
+
+
+def short(value: float, unit: str = "") -> str:
+    """1234567 as 1.235 M, with the unit joined on."""
+    for size, prefix in ((1e6, "M"), (1e3, "k")):
+        if abs(value) >= 10 * size or (size == 1e6 and abs(value) >= size):
+            return f"{value / size:,.{2 if abs(value) < 100 * size else 1}f} {prefix}{unit}"
+    return f"{value:,.{0 if abs(value) >= 100 or not value else 2}f} {unit}".rstrip()
+
+
+def money(value: float, currency: str) -> str:
+    return "-" * (value < 0) + currency + " " * currency[-1:].isalpha() + short(abs(value))
+
+
+def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The answer, as (label, figure) pairs."""
+    currency, count = summary["currency"], len(summary["violations"])
+    rows = [("NPV", money(summary["npv"], currency)), ("Carbon cost", money(summary["carbon_cost"], currency))]
+    if summary["penalties"]:
+        rows.append(("Penalties", money(summary["penalties"], currency)))
+    if summary["objective"] != summary["npv"]:
+        name = _OBJECTIVES[summary["objective_kind"]] + " and penalties" * bool(summary["penalties"])
+        rows.append((name, money(summary["objective"], currency)))
+    rows += [("CO2e", short(summary["co2e_t"], "t")), ("Mined", short(summary["mined_t"], "t"))]
+    if summary["gap"] is not None:
+        rows.append(("Proven gap", f"{100 * summary['gap']:.2f} % ({money(summary['gap_money'], currency)})"))
+    elif summary["status"] != "given":
+        rows.append(("Proven gap", "none yet; allow more time"))
+    return [*rows, ("Audit", f"{count:,} violation{'s' * (count > 1)}" if count else "passed")]
+
+
+def period_list(periods: list[int]) -> str:
+    """[1, 2, 3, 5] as 1–3, 5."""
+    starts = [period for period in periods if period - 1 not in periods]
+    ends = [period for period in periods if period + 1 not in periods]
+    return ", ".join(str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True))
