@@ -14,7 +14,13 @@ from .terminal import AsJson, Changes, Seed, SolverName, TimeLimit
 ProjectFile = Annotated[Path, typer.Argument(metavar="PROJECT", help="A project file, such as mine.toml.")]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 
-_DEMO = {"units.kind": "cuts", "pushbacks.count": 2, "ramps.exits": [], "search.time_limit_s": 12}
+_DEMO = {
+    "units.kind": "cuts",
+    "units.clear_ramp": True,
+    "pushbacks.count": 2,
+    "ramps.exits": [],
+    "search.time_limit_s": 12,
+}
 
 
 def demo(out: OutFolder = Path("pitgraph-demo")) -> None:

@@ -109,7 +109,7 @@ class Drawing:
 
 def _is_mesh(entity: Any) -> bool:
     kind = entity.dxftype()
-    return kind == "MESH" or (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh))
+    return bool(kind == "MESH" or (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)))
 
 
 def _open(path: Path) -> Any:

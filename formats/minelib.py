@@ -110,7 +110,7 @@ def read_minelib(path: FilePath) -> Instance:
         at, amounts = sections.table("RESOURCE_CONSTRAINT_COEFFICIENTS", counts, 1)
         if not np.isfinite(amounts).all():
             raise InputError(f"{file}: RESOURCE_CONSTRAINT_COEFFICIENTS holds an infinity. Give finite amounts.")
-        np.add.at(usage, (at[:, -1], at[:, 0], at[:, 1] if kind == "pcpsp" else 0), amounts[:, 0])
+        np.add.at(usage, (at[:, -1], at[:, 0], at[:, 1] * (kind == "pcpsp")), amounts[:, 0])
         _read_limits(sections, limits)
     return Instance(kind, values, arcs, periods, sections.number("DISCOUNT_RATE", 0, 10), usage, limits)
 

@@ -103,7 +103,7 @@ def _text_records(path: Path, lines: list[str], skip: int) -> list[Record]:
 def _binary_records(path: Path, content: bytes, start: int) -> list[Record]:
     # Some versions put a few zero bytes after the header, so take the first offset from which the file reads whole.
     for at in range(start, start + 12):
-        records = []
+        records: list[Record] = []
         while (end := content.find(b"\x00", at + _BINARY_RECORD.size)) >= 0:
             string, y, x, z = _BINARY_RECORD.unpack_from(content, at)
             text, at = content[at + _BINARY_RECORD.size : end].decode("cp1252", errors="replace"), end + 1

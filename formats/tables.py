@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
-    def where(self, *rows: int) -> str:
+    def where(self, *rows: Any) -> str:
         """Names rows by file line, or by index label for an in-memory frame."""
         word, labels = ("row", self.frame.index) if self.lines is None else ("line", self.lines)
         return f"{self.name}, {word}{'s' * (len(rows) > 1)} {first_few(np.asarray(labels)[list(rows)].tolist())}"
@@ -68,8 +69,7 @@ class Table:
 
     def labels(self, name: str) -> Array:
         """A column as text, with 3.0 written as 3 and blanks as the empty string."""
-        codes, distinct = pd.factorize(self.frame[self.column(name)])
-        return np.array([*map(label_text, distinct), ""], dtype=object)[codes]
+        return as_labels(self.frame[self.column(name)])
 
     def take(self, rows: Array) -> "Table":
         """The rows chosen by a mask or by position."""
@@ -78,6 +78,11 @@ class Table:
 
 def plain_name(name: object) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$|[\s_\-.]", "", str(name).strip().lower())
+
+
+def as_labels(values: Any) -> Array:
+    codes, distinct = pd.factorize(values)
+    return np.asarray(np.array([*map(label_text, distinct.tolist()), ""], dtype=object)[codes])
 
 
 def label_text(value: object) -> str:

@@ -69,7 +69,7 @@ def read_blocks(
     notes = [*table.notes]
     size_is_known = not np.isnan(lattice.size).any()
     if not size_is_known:
-        guess = np.nanmin(lattice.size) if np.isfinite(lattice.size).any() else 1.0
+        guess = float(np.nanmin(lattice.size)) if np.isfinite(lattice.size).any() else 1.0
         lattice = replace(lattice, size=np.nan_to_num(lattice.size, nan=guess))
         notes.append(f"The model is one block thick, so its blocks were taken to be {guess:g} m in that direction.")
     if origin is not None:
@@ -78,7 +78,7 @@ def read_blocks(
         )
 
     indices, errors = _locate(lattice, points, sizes)
-    stray = (errors > [tolerance(each) for each in lattice.size]).any(axis=1)
+    stray = np.asarray((errors > [tolerance(each) for each in lattice.size]).any(axis=1))
     if stray.any():
         if off_grid == "error" or stray.mean() > 0.5:
             raise InputError(_stray_message(table, names, points, errors, stray, lattice))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..formats.arrays import Array, Floats, Ints, Mask
 from ..formats.errors import InputError
-from ..formats.tables import Table, label_text
+from ..formats.tables import Table, as_labels
 from .grid import Grid
 
 PerBlock: TypeAlias = str | ArrayLike
@@ -81,10 +81,7 @@ class BlockModel:
 
     def labels(self, labels: PerBlock) -> Array:
         """One name per block, such as a rock type, as text."""
-        if isinstance(labels, str):
-            return self.source.labels(labels)
-        codes, distinct = pd.factorize(self._per_block(labels))
-        return np.array([*map(label_text, distinct.tolist()), ""], dtype=object)[codes]
+        return self.source.labels(labels) if isinstance(labels, str) else as_labels(self._per_block(labels))
 
     def selection(self, chosen: Any) -> Mask:
         """A mask from a mask, a 0/1 column, or anything with a `mask` such as a pit. None selects every block."""

@@ -116,7 +116,9 @@ def pass_cell_along(
     while found != start:
         giver, taker = (came_from[found], found) if shed else (found, came_from[found])
         best, best_cost = -1, np.inf
-        for cell in np.flatnonzero(cut == giver):
+        for cell in range(len(cut)):
+            if cut[cell] != giver:
+                continue
             touches = False
             for other in neighbours[cell, ::2]:
                 touches |= other >= 0 and cut[other] == taker

@@ -78,13 +78,13 @@ def _cluster_bench(bench: BenchCells, traits: Floats, weights: Floats, target: i
     cut = np.unique(cut, return_inverse=True)[1]
     reshape(traits, weights, bench.neighbours, cut, least, most)
     size = np.bincount(cut)
-    for each in np.flatnonzero(size > most):
+    for each in np.flatnonzero(size > most).tolist():
         while size[each] > most and pass_cell_along(traits, bench.neighbours, cut, size, each, most, True):
             pass
     while (oversize := np.flatnonzero(np.bincount(cut) > most)).size:
         cut = _halved(bench, cut, int(oversize[0]))
     size = np.bincount(cut)
-    for each in np.flatnonzero(size < least):
+    for each in np.flatnonzero(size < least).tolist():
         if cells[piece[np.argmax(cut == each)]] > size[each]:
             while size[each] < least and pass_cell_along(traits, bench.neighbours, cut, size, each, least, False):
                 pass

@@ -26,7 +26,7 @@ class Grid:
 
     def to_world(self, local: Floats) -> Floats:
         """Takes rows of (x, y) or (x, y, z)."""
-        return turn(local, self.rotation_deg) + np.array(self.origin)[: np.shape(local)[-1]]
+        return np.asarray(turn(local, self.rotation_deg) + np.array(self.origin)[: np.shape(local)[-1]])
 
     def to_local(self, world: Floats) -> Floats:
         return turn(world - np.array(self.origin)[: np.shape(world)[-1]], -self.rotation_deg)
@@ -41,7 +41,7 @@ class Grid:
 
     def indices(self, world: Floats) -> Ints:
         """The cell that holds each point. It may lie outside the grid's shape."""
-        return np.floor(self.to_local(world) / np.array(self.size)[: np.shape(world)[-1]]).astype(np.int64)
+        return np.asarray(np.floor(self.to_local(world) / np.array(self.size)[: np.shape(world)[-1]]), dtype=np.int64)
 
     def floor_m(self, level: int) -> float:
         """The elevation at the bottom of a level of cells, which is also that bench's name."""

@@ -70,7 +70,7 @@ def commonest(groups: Ints, values: np.ndarray, weights: Floats) -> np.ndarray:
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     keys, inverse = np.unique(groups.astype(np.int64) * len(distinct) + codes, return_inverse=True)
     keys = keys[np.lexsort((np.bincount(inverse, weights), keys // len(distinct)))]
-    return np.asarray(distinct)[keys[np.diff(keys // len(distinct), append=-1) != 0] % len(distinct)]
+    return np.asarray(distinct[keys[np.diff(keys // len(distinct), append=-1) != 0] % len(distinct)])
 
 
 def _overlaps(blocks: BlockModel, grid: Grid) -> tuple[Ints, Ints, Floats]:

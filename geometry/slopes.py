@@ -134,7 +134,11 @@ def cone_offsets(levels: Ints, benches: int) -> Ints:
     """Rows of (di, dj, dk) for the lowest cell of each column in one cone, lowest and nearest first."""
     dj, di = np.nonzero(levels <= benches)
     offsets = np.column_stack([di - levels.shape[1] // 2, dj - levels.shape[0] // 2, levels[dj, di]])
-    return offsets[np.lexsort((np.hypot(offsets[:, 0], offsets[:, 1]), offsets[:, 2]))]
+    return _lowest_first(offsets)
+
+
+def _lowest_first(offsets: Ints) -> Ints:
+    return np.asarray(offsets[np.lexsort((np.hypot(offsets[:, 0], offsets[:, 1]), offsets[:, 2]))])
 
 
 def minimal_offsets(levels: Ints, benches: int) -> list[Ints]:
@@ -142,14 +146,14 @@ def minimal_offsets(levels: Ints, benches: int) -> list[Ints]:
 
     def fewest(cone: Ints) -> Ints:
         candidates = cone_offsets(cone, benches)
-        return candidates[_irreducible(candidates, cone)]
+        return np.asarray(candidates[_irreducible(candidates, cone)])
 
     if len(levels) == 1:
         return [fewest(levels[0])]
     # Chains that cross zones could leave gaps. With these offsets too, no wall is steeper than the steepest zone.
     shared = fewest(levels.max(axis=0))
     merged = (np.unique(np.concatenate([fewest(cone), shared]), axis=0) for cone in levels)
-    return [each[np.lexsort((np.hypot(each[:, 0], each[:, 1]), each[:, 2]))] for each in merged]
+    return [_lowest_first(each) for each in merged]
 
 
 @kernel

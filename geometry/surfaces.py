@@ -23,7 +23,8 @@ def surface_elevation(surface: Any, xy: ArrayLike, *, lowest: bool = False) -> F
     corners = points[triangles]
     sides = corners[:, 1:] - corners[:, :1]
     areas = sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]
-    corners, sides, areas = (each[np.abs(areas) > 1e-10] for each in (corners, sides, areas))
+    has_area = np.abs(areas) > 1e-10
+    corners, sides, areas = corners[has_area], sides[has_area], areas[has_area]
     low, high = corners.min(axis=1) - 1e-6, corners.max(axis=1) + 1e-6
     tree = shapely.STRtree(shapely.box(low[:, 0], low[:, 1], high[:, 0], high[:, 1]))
     wanted = np.asarray(xy, dtype=np.float64)
@@ -92,7 +93,7 @@ def _ground(blocks: BlockModel, topography: Any) -> Floats:
     if bare.any():
         first = blocks.centroids[_footprints(blocks)[0][bare.argmax()], :2]
         raise InputError(
-            f"The topography does not cover {bare.sum():,} of the model's {len(bare):,} columns of blocks, the first "
+            f"The topography does not cover {bare.sum():,} of {len(heights):,} columns of blocks, the first "
             f"at {place(first)}. Extend the surface, and check that both use the same coordinates."
         )
     return np.where(np.isnan(heights), np.nanmean(heights, axis=1, keepdims=True), heights)
@@ -119,7 +120,7 @@ def pit_surface(blocks: BlockModel, pit: Any = None, *, with_ground: bool = Fals
     present = levels > 0
     np.minimum.at(levels, (blocks.indices[mined, 1], blocks.indices[mined, 0]), blocks.indices[mined, 2])
     # A rim of points on the model's edge lets the surface cover the outer half of the outer columns.
-    levels, dug, present = (np.pad(each, 1, mode="edge") for each in (levels, dug, present))
+    levels, dug, present = np.pad(levels, 1, "edge"), np.pad(dug, 1, "edge"), np.pad(present, 1, "edge")
     u, v = (np.clip(np.arange(grid.shape[a] + 2) - 0.5, 0, grid.shape[a]) * grid.size[a] for a in (0, 1))
     points = grid.to_world(np.stack([*np.meshgrid(u, v), levels * grid.size[2]], axis=-1)).reshape(-1, 3)
     number = np.arange(levels.size).reshape(levels.shape)

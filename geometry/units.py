@@ -73,7 +73,7 @@ class Units:
             np.concatenate([np.unique(own * span + raster[k + c, j + b, i + a] + 2) for a, b, c in offsets])
         )
         pairs = np.column_stack([keys // span, keys % span - 2])
-        return pairs[pairs[:, 0] != pairs[:, 1]]
+        return np.asarray(pairs[pairs[:, 0] != pairs[:, 1]])
 
     def to_networkx(self) -> nx.DiGraph:
         """The precedence DAG, with the table's columns on its nodes. Edges run in mining order."""

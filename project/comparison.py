@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -39,9 +40,7 @@ def compare(
     """
     if not vary or not all(len(values) for values in vary.values()):
         raise InputError("There is nothing to compare. Give a key and its values, such as carbon.price=0,30,60.")
-    require_between(
-        "The number of scenarios", np.prod([float(len(values)) for values in vary.values()]), 1, _MOST_SCENARIOS
-    )
+    require_between("The number of scenarios", math.prod(map(len, vary.values())), 1, _MOST_SCENARIOS)
     changes = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
     # All are read first, so that a slip in the last does not surface an hour in.
     projects = [read_project(project, {**(overrides or {}), **change}) for change in changes]

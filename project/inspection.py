@@ -80,8 +80,8 @@ def _block_facts(blocks: geometry.BlockModel) -> dict[str, Any]:
         ):
             code = f"{known.min():g}"
             notes.append(
-                f'{name} is {code} in {(known == known.min()).sum():,} rows and never otherwise negative. If that means "no '
-                f'value", the figures above are off: pass --missing {code}, or set blocks.missing = [{code}].'
+                f"{name} is {code} in {(known == known.min()).sum():,} rows and never otherwise negative. If that "
+                f'means "no value", its figures are off: pass --missing {code}, or set blocks.missing = [{code}].'
             )
     return {
         "kind": "block model",

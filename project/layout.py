@@ -73,7 +73,7 @@ def lay_out(inputs: Inputs, announce: Callable[[str], None]) -> Layout:
     hauls = route_units(inputs, units)
     if settings.units.order_from_ramp:
         hauls = route_units(inputs, units := geometry.order_from_ramp(units, hauls.entries()[["x", "y", "z"]]))
-    units = units.with_precedence(hauls.access_precedence())
+    units = units.with_precedence(hauls.access_precedence(clear_ramp=settings.units.clear_ramp))
     notes = [*hauls.notes, *_edge_notes(blocks, mask)]
     return Layout(geometry.Pit(float(values(1.0)[mask].sum()), mask), table, units, hauls, notes)
 

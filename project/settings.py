@@ -32,7 +32,7 @@ class Section(BaseModel):
 def _optional_fields(source: type, **extra: Any) -> Any:
     """A section with the fields of a library dataclass, each left to the library's default unless given."""
     hints = get_type_hints(source)
-    fields = {each.name: (hints[each.name] | None, None) for each in dataclasses.fields(source)}
+    fields: dict[str, Any] = {each.name: (hints[each.name] | None, None) for each in dataclasses.fields(source)}
     return create_model(source.__name__, __base__=Section, **(fields | extra))
 
 
@@ -81,6 +81,7 @@ class Units(Section):
     polygons: Path | None = None
     panel_diagonal_m: Positive | None = None
     order_from_ramp: bool = False
+    clear_ramp: bool = False
     whole: bool | None = None
 
 

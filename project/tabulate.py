@@ -59,8 +59,11 @@ def tabulate(
     if len(units) <= _MOST_UNIT_POLYGONS:
         layers["units"] = units.to_geodataframe().join(outcomes.drop(columns=units.table.columns, errors="ignore"))
     notes = [*inputs.notes, *layout.notes, *schedule.notes]
-    if (left_t := units.table["tonnes"].sum() - schedule.moves["tonnes"].sum()) > 0.005 * units.table["tonnes"].sum():
-        notes.append(f"The plan leaves {left_t:,.0f} t of the pit in the ground.")
+    if (left_t := units.table["tonnes"].sum() - schedule.moves["tonnes"].sum()) > 0.02 * units.table["tonnes"].sum():
+        notes.append(
+            f"The plan leaves {left_t:,.0f} t of the pit in the ground, and generated ramps still follow the whole "
+            "pit's wall. Add periods, or lower pit.revenue_factor to size the pit to the plan."
+        )
     summary = {
         "format": FORMAT,
         "name": inputs.project.name,
@@ -149,7 +152,7 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
 
     for limit in problem.limits:
         feed = moves["tonnes"].to_numpy() * problem.costing.reaching(limit.destinations)[sent]
-        amount = np.bincount(moves["period"] - 1, feed, problem.periods)
+        amount: Any = np.bincount(moves["period"] - 1, feed, problem.periods)
         if isinstance(limit, scheduling.GradeWindow):
             grade = problem.material.numbers(limit.grade)[problem.names.get_indexer(moves["source"])]
             amount = np.bincount(moves["period"] - 1, feed * grade, problem.periods) / np.where(
@@ -199,7 +202,8 @@ def _assumptions(inputs: Inputs) -> dict[str, Any]:
         "Truck": asdict(inputs.truck),
         "Ramps": asdict(inputs.design),
     }
-    is_stated = lambda value: value is not None and value not in ({}, (), [])  # noqa: E731
     return {
-        name: {key: value for key, value in each.items() if is_stated(value)} for name, each in sections.items() if each
+        name: {key: value for key, value in each.items() if value not in (None, {}, (), [])}
+        for name, each in sections.items()
+        if each
     }

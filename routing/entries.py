@@ -10,7 +10,7 @@ from ..formats.arrays import Floats, Ints
 from .benches import Benches, Floor
 from .graph import Node, edge_ends, positions, split_road
 
-_SAME_FLOOR_M = 1.0
+SAME_FLOOR_M = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,29 +57,33 @@ def refine_near_pit(roads: nx.DiGraph, benches: Benches, reach_m: float) -> None
 
 
 def bench_entries(roads: nx.DiGraph, benches: Benches) -> dict[int, list[Entry]]:
-    """By level, each separate stretch of road that comes within half a bench of its floor."""
-    grid = benches.grid
-    usable = nx.Graph(
-        (a, b, data)
-        for a, b, data in roads.edges(data=True)
-        if not data.get("closed") and data.get("kind") not in ("link", "spur")
-    )
-    nodes = list(usable)
+    """By level, each separate stretch of road that comes within half a bench of its floor.
+
+    A generated ramp counts only for the bench that it was laid for, since its other parts open at other times.
+    """
+    grid, nodes = benches.grid, list(roads)
     points = positions(roads, nodes)
     heights = (points[:, 2] - grid.origin[2]) / grid.size[2]
-    levels = np.ceil(heights - 0.5 - 1e-9).astype(np.int64)
+    levels = np.ceil(heights - 0.5 - 1e-9).astype(np.int64).tolist()
     misses = np.abs(heights - levels) * grid.size[2]
     index = {node: at for at, node in enumerate(nodes)}
-    usable.remove_edges_from([(a, b) for a, b in usable.edges if levels[index[a]] != levels[index[b]]])
+    stretches = nx.Graph()
+    for a, b, data in roads.edges(data=True):
+        kind = data.get("kind")
+        if not data.get("closed") and kind not in ("link", "spur"):
+            served = grid.level(data["bench"]) if kind in ("ramp", "bench", "hill") else None
+            road = (data["name"], data["pushback"]) if kind else None
+            ends = [(at, road) for at in (index[a], index[b]) if served in (None, levels[at])]
+            stretches.add_nodes_from(ends, name=data.get("name") or "road")
+            if len(ends) == 2 and levels[index[a]] == levels[index[b]]:
+                stretches.add_edge(*ends)
     entries: dict[int, list[Entry]] = {}
-    for stretch in nx.connected_components(usable):
-        rows = np.array(sorted(index[node] for node in stretch))
+    for stretch in nx.connected_components(stretches):
+        rows = np.array(sorted(at for at, _ in stretch))
         # A sloping road is met at the floor itself. A level one may wander a little above and below it.
-        rows = rows[misses[rows] <= misses[rows].min() + _SAME_FLOOR_M]
-        members = [nodes[row] for row in rows]
-        names = (data.get("name") for node in members for _, _, data in roads.out_edges(node, data=True))
-        name = next((name for name in names if name and name != "link"), "road")
-        entries.setdefault(int(levels[rows[0]]), []).append(Entry(name, members, points[rows]))
+        rows = rows[misses[rows] <= misses[rows].min() + SAME_FLOOR_M]
+        name = stretches.nodes[rows[0], next(iter(stretch))[1]]["name"]
+        entries.setdefault(levels[rows[0]], []).append(Entry(name, [nodes[row] for row in rows], points[rows]))
     return entries
 
 

@@ -17,7 +17,7 @@ from .benches import Benches
 from .entries import Leg, bench_entries, bench_legs, floor_of, refine_near_pit, road_reach
 from .findings import no_route
 from .graph import Node, editable
-from .road_life import RoadLife
+from .road_life import RoadLife, ramp_precedence
 from .search import DIESEL_KG_PER_L, GRID_KG_PER_KWH, Criterion, Network, Tree, criterion_weights
 from .tipping_points import add_destination, add_site
 from .trucks import Truck, truck_preset
@@ -130,19 +130,14 @@ class Hauls:
             return str(error)
         return ""
 
-    def access_precedence(self) -> pd.DataFrame:
-        """Rows of `unit` and `requires` that keep a unit from starting before the ramp above it has been dug.
+    def access_precedence(self, *, clear_ramp: bool = False) -> pd.DataFrame:
+        """Rows of `unit` and `requires` that keep a unit from starting before the bench above has been reached.
 
-        The slope already sees to this for most units, so there are few. Add them with `Units.with_precedence`.
+        The slope already sees to this for most units, so there are few. With `clear_ramp`, a unit also waits for
+        every unit that its ramp runs through on the benches above. Add the rows with `Units.with_precedence`.
         """
-        units, life, pairs = self.units, self._life, []
-        for group, waiting, point in self._first_dependencies():
-            members = life.groups[group]
-            waiting = waiting[~np.isin(waiting, units.arcs[np.isin(units.arcs[:, 1], members), 0])]
-            gaps = np.linalg.norm(units.table[["x", "y"]].to_numpy()[members] - point[:2], axis=1)
-            pairs += [(unit, members[gaps.argmin()]) for unit in waiting.tolist()]
-        names = units.table["unit"].to_numpy()[np.array(sorted(set(pairs)), dtype=np.int64).reshape(-1, 2)]
-        return pd.DataFrame(names, columns=["unit", "requires"])
+        pairs = ramp_precedence(self._benches, self._network, self._life, self._own_ways_out(), clear_ramp)
+        return pd.DataFrame(self.units.table["unit"].to_numpy()[pairs], columns=["unit", "requires"])
 
     def measures(self, period: int | None, *, least: bool = False) -> Floats:
         """`MEASURES` as an array [unit, destination, measure], infinite where there is no route.
@@ -222,26 +217,19 @@ class Hauls:
         }
         return pd.DataFrame(table | dict(zip(MEASURES[1:], figures[:, 1:].T, strict=True)))
 
-    def _first_dependencies(self) -> Iterator[tuple[int, Ints, Floats]]:
-        """(group, units, where): the first stretch above these units, on their own ramp, that the group opens."""
-        network, life, levels = self._network, self._life, self.units.levels
+    def _own_ways_out(self) -> Iterator[tuple[Ints, list[int], list[int]]]:
+        """(units, nodes, edges) for each way out by a pushback's own ramp, or by drawn roads that last."""
+        network, name = self._network, self.destinations[0]
         stages = np.array([network.roads.edges[edge].get("pushback", 0) for edge in network.edges])
         kinds = np.array([network.roads.edges[edge].get("kind", "") for edge in network.edges])
-        lowest = np.array([levels[group].min() if len(group) else -1 for group in life.groups])
         for pushback in self._benches.pushbacks:
             own = ((stages == pushback) & (kinds != "link")) | np.isin(kinds, ("surface", "spur"))
-            usable = network.open_in(None) & (own | ((kinds == "") & ~life.perishable))
-            name = self.destinations[0]
+            usable = network.open_in(None) & (own | ((kinds == "") & ~self._life.perishable))
             options, tree = self._best(name, usable, self._weights)[0], self._search(name, usable, self._weights)[0]
             options = options[self._benches.pushback_of[self._unit[options]] == pushback]
             options = options[np.argsort(self._node[options], kind="stable")]
             for alike in np.split(options, np.flatnonzero(np.diff(self._node[options])) + 1) if len(options) else ():
-                waiting = self._unit[alike]
-                for node, edge in zip(*tree.path(int(self._node[alike[0]])), strict=False):
-                    group = life.opened_by[edge]
-                    if group >= 0 and lowest[group] > levels[waiting[0]] and kinds[edge] != "bench":
-                        yield int(group), waiting, network.points[node]
-                        break
+                yield self._unit[alike], *tree.path(int(self._node[alike[0]]))
 
     def _no_route(
         self, row: int, destination: str, period: int | None, roads: nx.DiGraph | None = None
@@ -331,7 +319,7 @@ def _require_entries(benches: Benches, legs: list[Leg], reach_m: float) -> None:
     if missed.any():
         unit = benches.units.table[missed].nlargest(1, "bench").iloc[0]
         raise NoRouteError(
-            f"No road comes within {reach_m:g} m of the bench at {unit['bench']:g} m in pushback {unit['pushback']:.0f}, "
-            f"near {place(unit[['x', 'y']])}; {missed.sum():,} units are cut off in all. "
+            f"No road comes within {reach_m:g} m of the bench at {unit['bench']:g} m in pushback "
+            f"{unit['pushback']:.0f}, near {place(unit[['x', 'y']])}; {missed.sum():,} units are cut off in all. "
             "Extend the ramp to that bench, or let one be laid (ramps.generate = true)."
         )

@@ -57,7 +57,7 @@ class Noder:
         empty = np.array([self._root(start) == self._root(start + 1) for start in starts.tolist()], dtype=bool)
         for start in starts[empty]:
             self._note("zero length", start, "dropped a piece with no length")
-        return starts[~empty]
+        return np.asarray(starts[~empty])
 
     def _join_crossings(self, plan: Array) -> None:
         first, second = self._tree.query(plan, "intersects")

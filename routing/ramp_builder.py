@@ -99,7 +99,7 @@ class RampBuilder:
         return min(options, key=lambda option: option[:2])[2:]
 
     def _tree_from(self, root: Hole, free: nx.Graph) -> nx.DiGraph:
-        """Down wherever possible, and up only from the exit's level, so that no haul dips below its own bench's way out."""
+        """Down wherever possible, and up only from the exit's level, so that no haul dips before it climbs."""
         tree, queue = nx.DiGraph(), deque([(root, root)])
         while queue:
             parent, hole = queue.popleft()

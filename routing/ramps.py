@@ -43,17 +43,19 @@ def lay_ramps(
     refine_near_pit(roads, benches, reach_m)
     feet = _drawn_feet(roads, benches, road_reach(benches, reach_m)) if is_drawn else {}
     toward = np.array(list(places.values()))
-    builders = []
-    for pushback in [each for each in benches.pushbacks if each not in feet]:
-        for index, point in enumerate(exits if len(exits) else [None]):
-            name = f"ramp {pushback}" + (chr(ord("a") + index) if len(exits) > 1 else "")
+    builders: list[tuple[int, RampBuilder]] = []
+    for pushback in [each for each in benches.pushbacks[::-1] if each not in feet]:
+        # Earlier pushbacks leave on the side that the last one does, so that each ramp can take over from the next.
+        aims = exits if len(exits) else positions(roads, builders[0][1].exits[:1])[:, :2] if builders else [None]
+        for index, point in enumerate(aims):
+            name = f"ramp {pushback}" + (chr(ord("a") + index) if len(aims) > 1 else "")
             builder = RampBuilder(roads, benches, pushback, design, name)
             builder.build(toward if point is None else np.array([point], dtype=np.float64), exact=point is not None)
             feet.setdefault(pushback, []).extend(builder.feet.items())
             builders.append((pushback, builder))
     if builders:
         _link_pushbacks(roads, benches, feet, {pushback for pushback, _ in builders})
-        ways_out = [(pushback, node) for pushback, builder in builders[::-1] for node in builder.exits]
+        ways_out = [(pushback, node) for pushback, builder in builders for node in builder.exits]
         _lay_surface_roads(roads, benches, places, ways_out, design, reach_m if is_drawn else None)
     return roads
 
@@ -100,14 +102,14 @@ def _drawn_feet(roads: nx.DiGraph, benches: Benches, reach_m: float) -> dict[int
             closest = int(leg.distance_m.argmin())
             i, j, level = benches.unit_cells[leg.units[closest]].tolist()
             found[leg.entry.nodes[leg.source[closest]]] = (level, int(benches.pieces(pushback, level)[j, i]))
-        if missed.any():
-            floors = benches.units.table["bench"][missed].unique()
-            roads.graph["notes"].append(
-                f"The drawn roads miss {len(floors)} benches of pushback {pushback}, the highest at {floors.max():g} m, "
-                "so a ramp was laid for it."
-            )
-        else:
+        if not missed.any():
             feet[pushback] = [(hole, node) for node, hole in found.items()]
+        elif len(reached := benches.units.table["bench"][~missed & (benches.pushback_of == pushback)].unique()) > 1:
+            highest = benches.units.table["bench"][missed].max()
+            roads.graph["notes"].append(
+                f"The drawn roads reach {len(reached)} benches of pushback {pushback} but not all of the one at "
+                f"{highest:g} m, so a ramp was laid for it."
+            )
     return feet
 
 

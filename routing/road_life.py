@@ -1,5 +1,6 @@
 """When mining brings each road into being, and when it takes the road away."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
@@ -8,7 +9,9 @@ from scipy import ndimage
 
 from ..formats.arrays import Floats, Ints, Mask
 from .benches import AIR, AROUND, STAYS, Benches
+from .entries import SAME_FLOOR_M
 from .graph import Node, edge_ends
+from .search import Network
 
 _NONE = -1
 
@@ -109,9 +112,39 @@ class RoadLife:
         for row, units in zip(rows[(ground >= 0).all(axis=1)], ground[(ground >= 0).all(axis=1)], strict=True):
             self._rests_on[row] = [self._group(("unit", unit), np.array([unit])) for unit in units.tolist()]
         # A road is in the pit, or in its wall, if all four columns have a block above it.
-        levels = np.maximum(np.floor(cells[:, 2] + 0.5 + 1e-6).astype(int), 0)
+        levels = np.maximum(np.floor(cells[:, 2] + 0.5 + SAME_FLOOR_M / grid.size[2]).astype(int), 0)
         buried = (benches.tops[j, i] - 1 > beneath).all(axis=1) & (levels < grid.shape[2])
         near_pit = ndimage.binary_dilation(benches.footprint(benches.pushbacks[-1]), AROUND)[j, i].any(axis=1)
         for level in np.unique(levels[buried & near_pit]).tolist():
             on_bench = benches.unit_at[level][benches.stage[level] != AIR]
             self.opened_by[rows[buried & near_pit & (levels == level)]] = self._group(("bench", level), on_bench)
+
+
+def ramp_precedence(
+    benches: Benches, network: Network, life: RoadLife, ways: Iterable[tuple[Ints, list[int], list[int]]], clear: bool
+) -> Ints:
+    """Rows of (unit, requires) under which each of these ways out is open by the time its units start."""
+    units, levels, grid = benches.units, benches.units.levels, benches.grid
+    lowest = [levels[group].min() if len(group) else -1 for group in life.groups]
+    plan = units.table[["x", "y"]].to_numpy()
+    pairs = [np.empty((0, 2), dtype=np.int64)]
+    for waiting, nodes, edges in ways:
+        level, needed = levels[waiting[0]], []
+        for node, edge in zip(nodes, edges, strict=False):
+            group = life.opened_by[edge]
+            if group >= 0 and lowest[group] > level and network.roads.edges[network.edges[edge]].get("kind") != "bench":
+                members = life.groups[group]
+                unheld = waiting[~np.isin(waiting, units.arcs[np.isin(units.arcs[:, 1], members), 0])]
+                nearest = members[np.linalg.norm(plan[members] - network.points[node, :2], axis=1).argmin()]
+                needed.append((unheld, [nearest]))
+                break
+        if clear:
+            cells = grid.indices(network.points[nodes] + np.array([0, 0, 1e-3]))
+            cells = cells[((cells >= 0) & (cells < grid.shape)).all(axis=1) & (cells[:, 2] > level)]
+            in_the_way = np.unique(benches.unit_at[tuple(cells.T[::-1])])
+            in_the_way = in_the_way[in_the_way >= 0]
+            needed.append(
+                (waiting, in_the_way[benches.pushback_of[in_the_way] <= benches.pushback_of[waiting[0]]].tolist())
+            )
+        pairs += [np.stack(np.meshgrid(*each), axis=-1).reshape(-1, 2).astype(np.int64) for each in needed]
+    return np.unique(np.vstack(pairs), axis=0)

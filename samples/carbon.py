@@ -27,7 +27,7 @@ kind = "blocks"
 [products.iron]
 grade = "fe"
 grade_unit = "%"
-price = 68
+price = 105
 per = "t"
 
 [economics]
@@ -36,17 +36,17 @@ haul_cost_per_t_km = 0.3
 discount_rate = 0.10
 
 [mining]
-max_t = 19_000_000
+max_t = 21_000_000
 max_benches_per_period = 8
 
 [destinations.crusher]
 kind = "crusher"
 position = {crusher}
-cost_per_t = 13.5
+cost_per_t = 18
 recovery = {{ iron = 0.82 }}
-min_t = 2_500_000
-max_t = 5_500_000
-grades = {{ fe = {{ min = 36, max = 56 }}, s = {{ max = 1.5 }} }}
+min_t = 4_000_000
+max_t = 12_000_000
+grades = {{ fe = {{ min = 36, max = 48 }}, s = {{ max = 1.25 }} }}
 
 [destinations.dump]
 kind = "dump"
@@ -72,7 +72,7 @@ def write_carbon(folder: Path, seed: int, scale: float) -> None:
     site = Site.drawn(rng)
     points, _ = site.centroids((1200, 930, 240), (15, 15, 10), scale)
     outline, grade, sulphur = (Noise(rng, ranges)(points) for ranges in ((70, 70, 50), (45, 45, 25), (60, 60, 40)))
-    reach = lens(points, (0, 0, -105), (300, 175, 72), dip=0.12) + 0.06 * outline
+    reach = lens(points, (0, 0, -80), (305, 180, 85), dip=0.12) + 0.06 * outline
     is_ore = (reach < 1) & (points[:, 2] < -15)
     fe = np.where(is_ore, 56 - 27 * reach**2 + 3.5 * grade, 7 + 1.5 * grade) + rng.normal(0, 1, len(points))
     fe = fe.clip(0.5, 68)
@@ -85,11 +85,11 @@ def write_carbon(folder: Path, seed: int, scale: float) -> None:
     )
     write_csv(table, folder / "blocks.csv")
     roads = {
-        "dump road": [(-900, 150), (-720, 60), (-600, -40)],
-        "south road": [(-600, -40), (-520, -300), (-250, -450), (250, -450), (520, -300), (600, -40)],
-        "crusher road": [(600, -40), (730, 30), (900, 60)],
+        "dump road": [(-660, 130), (-590, 20), (-520, -60)],
+        "south road": [(-520, -60), (-450, -270), (-220, -390), (220, -390), (450, -270), (530, -60)],
+        "crusher road": [(530, -60), (600, 10), (670, 60)],
     }
     site.write_roads(roads, folder / "roads.geojson")
-    places = {"dump": site.place(-900, 150), "crusher": site.place(900, 60)}
-    exits = {"west": site.place(-600, -40)[:2], "east": site.place(600, -40)[:2]}
+    places = {"dump": site.place(-660, 130), "crusher": site.place(670, 60)}
+    exits = {"west": site.place(-520, -60)[:2], "east": site.place(530, -60)[:2]}
     (folder / "mine.toml").write_text(_PROJECT.format(seed=seed, crs=CRS, **places, **exits), encoding="utf-8")

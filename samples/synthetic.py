@@ -1,5 +1,6 @@
 """Seeded synthetic ground and grades, shared by the sample mines."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,7 +27,7 @@ class Noise:
 
     def __call__(self, points: Floats) -> Floats:
         total = sum(np.cos(points @ wave + phase) for wave, phase in zip(self._waves.T, self._phases, strict=True))
-        return np.asarray(total) * np.sqrt(2 / len(self._phases))
+        return np.asarray(total * np.sqrt(2 / len(self._phases)))
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,10 @@ class Site:
     """Gently rolling ground. Positions are metres from its centre."""
 
     relief: Noise
-    relief_m: float = 3.0
+    relief_m: float = 5.0
 
     @classmethod
-    def drawn(cls, rng: np.random.Generator, relief_m: float = 3.0) -> "Site":
+    def drawn(cls, rng: np.random.Generator, relief_m: float = 5.0) -> "Site":
         return cls(Noise(rng, (400, 400, 1)), relief_m)
 
     def ground(self, xy: Floats) -> Floats:
@@ -57,7 +58,7 @@ class Site:
         """World coordinates on the ground."""
         return [round(float(value), 1) for value in CENTRE + np.array([x, y, self.ground(np.array([[x, y]]))[0]])]
 
-    def write_roads(self, roads: dict[str, list[tuple[float, float]]], path: Path) -> None:
+    def write_roads(self, roads: Mapping[str, Sequence[tuple[float, float]]], path: Path) -> None:
         plans = shapely.segmentize([shapely.LineString(corners) for corners in roads.values()], 60)
         lines = [shapely.LineString([self.place(x, y) for x, y in plan.coords]) for plan in plans]
         write_layers(gpd.GeoDataFrame({"name": list(roads)}, geometry=lines, crs=CRS), path)

@@ -80,7 +80,7 @@ def plan_long_term(
         schedule = price_moves(problem, moves_of(problem, outcome.flows))
     if (over := _over_caps(problem, schedule)).any():
         raise NoPlanError(
-            f"The best plan found passes a carbon cap by {over.max():,.0f} t once its hauls follow the roads it leaves, "
+            f"The best plan found passes a carbon cap by {over.max():,.0f} t on the roads that it leaves, "
             "though a plan within the cap may exist. Allow more time, or raise the cap."
         )
     interrupted = outcome.interrupted
@@ -97,7 +97,7 @@ def plan_long_term(
         flows, interrupted = smooth(model, outcome, faces[faces[:, 1] >= 0], pieces, replace(settings, seconds=seconds))
         schedule = price_moves(problem, moves_of(problem, flows))
         notes.append(
-            f"Smoothing went from {rough.periods['pieces'].sum()} separate pieces to {schedule.periods['pieces'].sum()} "
+            f"Smoothing went from {rough.periods['pieces'].sum()} pieces to {schedule.periods['pieces'].sum()} "
             f"and gave up {rough.objective - schedule.objective:,.0f} of the objective."
         )
     return finished(schedule, bound, gap, interrupted, time.perf_counter() - began, notes)

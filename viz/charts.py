@@ -111,17 +111,11 @@ def comparison_charts(table: pd.DataFrame, scenarios: dict[str, Results]) -> Ite
         return
     currency = next(iter(scenarios.values())).summary["currency"]
     planned = table.dropna(subset="npv")
-    doubt = {
-        "type": "data",
-        "symmetric": False,
-        "array": listed(planned["gap_money"].astype(float) / 1e6),
-        "arrayminus": [0] * len(planned),
-    }
+    gaps = listed(planned["gap_money"].astype(float) / 1e6)
+    style = {"mode": "markers", "marker": {"size": 11}}
     points = [
-        line(name, [co2e / 1e3], [npv / 1e6], mode="markers", marker={"size": 11}, error_y=doubt | {"array": [gap]})
-        for name, co2e, npv, gap in zip(
-            planned["scenario"], planned["co2e_t"], planned["npv"], doubt["array"], strict=True
-        )
+        line(name, [co2e / 1e3], [npv / 1e6], error_y={"symmetric": False, "array": [gap], "arrayminus": [0]}, **style)
+        for name, co2e, npv, gap in zip(planned["scenario"], planned["co2e_t"], planned["npv"], gaps, strict=True)
     ]
     yield chart("NPV against CO2e, with each plan's proven gap", f"NPV, {currency} million", points, "kt CO2e")
     for title, unit, column, size in (

@@ -8,7 +8,7 @@ from ..formats.arrays import Floats, Ints, Mask
 from .results import Results
 
 NEVER = np.iinfo(np.int16).max
-_MARGIN = 0.2  # of the pit's width, for the ground shown around it
+_MARGIN = 0.08  # of the pit's width, for the ground shown around it
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +19,7 @@ class Faces:
     quads: Ints  # anticlockwise, seen from the cell that goes first
     exposed: Ints  # the period in which the cell in front is mined; 0 for air
     removed: Ints  # the period in which its own cell is mined
-    block: Ints  # its own cell's row in the block schedule; -1 for rock outside the pit
-    front_block: Ints  # the same for the cell in front
+    block: Ints  # its row in the block schedule: its own cell's or, on a finished wall, that in front; else -1
 
     def standing(self, period: int) -> Mask:
         """The surface of the rock at the end of a period."""
@@ -33,10 +32,18 @@ def exposed_faces(results: Results) -> Faces:
     tops = np.zeros(grid.shape[1::-1], dtype=np.int32)
     i, j = grid.indices(ground[["x", "y"]].to_numpy()).T
     tops[j, i] = np.rint((ground["z"] - grid.origin[2]) / grid.size[2])
-    margin = int(_MARGIN * np.ptp(cells[:, :2], axis=0).max()) + 3
-    low = np.append(np.maximum(cells[:, :2].min(axis=0) - margin, 0), cells[:, 2].min() - 1)
-    high = np.minimum(cells[:, :2].max(axis=0) + margin + 1, grid.shape[:2])
-    tops = tops[low[1] : high[1], low[0] : high[0]]
+    width = np.ptp(cells[:, :2], axis=0).max()
+    # The ground is carried on level past the model's edge, to give nearby roads and destinations somewhere to stand.
+    around = grid.indices(
+        np.vstack([results.layers[name].total_bounds.reshape(2, 2) for name in ("roads", "destinations")])
+    )
+    near = np.vstack(
+        [cells[:, :2], around.clip(cells[:, :2].min(axis=0) - 0.7 * width, cells[:, :2].max(axis=0) + 0.7 * width)]
+    )
+    margin = int(_MARGIN * width) + 3
+    low = np.append(near.min(axis=0).astype(int) - margin, cells[:, 2].min() - 1)
+    high = near.max(axis=0).astype(int) + margin + 1
+    tops = tops[np.ix_(*(np.arange(low[axis], high[axis]).clip(0, grid.shape[axis] - 1) for axis in (1, 0)))]
     low[2] = min(low[2], tops[tops > 0].min() - 1)
     levels = np.arange(low[2], grid.shape[2] + 1)[:, None, None]
     gone = np.where((levels < tops) & (tops > 0), NEVER, 0).astype(np.int16)
@@ -64,10 +71,5 @@ def exposed_faces(results: Results) -> Faces:
     )
     points = grid.to_world((np.column_stack(np.unravel_index(used, shape)) + low) * np.array(grid.size))
     behind, before = (tuple(np.concatenate(each).T[::-1]) for each in (own, front))
-    return Faces(points, quads.reshape(-1, 4), gone[before], gone[behind], rows[behind], rows[before])
-
-
-def opening_period(results: Results) -> int:
-    """A period at which the pit is open and there is still rock in it to look at."""
-    mined = results.periods["mined_t"].cumsum().to_numpy()
-    return int(np.abs(mined - 0.45 * mined[-1]).argmin()) + 1
+    block = np.where((gone[behind] == NEVER) & (rows[before] >= 0), rows[before], rows[behind])
+    return Faces(points, quads.reshape(-1, 4), gone[before], gone[behind], block)

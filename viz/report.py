@@ -12,7 +12,7 @@ from ..formats.safe_write import replacing_file
 from ..formats.text import FilePath
 from .charts import comparison_charts, listed, plain, schedule_charts
 from .colouring import GROUND, ROADS, colouring, colourings
-from .faces import exposed_faces, opening_period
+from .faces import exposed_faces
 from .results import Results
 from .road_lines import road_lines
 from .wording import headline, period_list
@@ -27,7 +27,7 @@ def write_report(results: Results, path: FilePath) -> None:
     _render(
         path,
         title=summary["name"],
-        subtitle=f"{summary['units']:,} {summary['unit_kind']} over {summary['periods']} periods; status: {summary['status']}",
+        subtitle="{units:,} {unit_kind} over {periods} periods; status: {status}".format_map(summary),
         figures=headline(summary),
         binding=[(name, period_list(periods.tolist())) for name, periods in binding],
         violations=summary["violations"][:_MOST_VIOLATIONS_SHOWN],
@@ -49,7 +49,7 @@ def write_comparison(table: pd.DataFrame, scenarios: dict[str, Results], path: F
     _render(
         path,
         title=f"{first.summary['name']}: scenarios" if first else "Scenarios",
-        subtitle="Changes are from the first scenario with a plan. A change in NPV smaller than the gaps may be the search's.",
+        subtitle="Changes are from the first scenario with a plan. One within the gaps may be the search's.",
         charts=list(comparison_charts(table, scenarios)),
         lead_table=_cells(table.set_index("scenario").T.reset_index(names="")),
         versions=first.summary["versions"] if first else {},
@@ -113,7 +113,6 @@ def _scene(results: Results) -> dict[str, Any]:
         ],
         "places": (places.get_coordinates(include_z=True).to_numpy() - origin).tolist(),
         "placeNames": listed(places["name"].map(plain)),
-        "period": opening_period(results),
         "periods": results.summary["periods"],
         "ground": GROUND,
         "roadColour": ROADS,

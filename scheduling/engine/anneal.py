@@ -100,23 +100,12 @@ class Annealer:
         self._rows[:, GIVE] = (model.costs >= 0) / self._rows[:, SPRING]
         scale = np.append(self._scale, 0.0)
         began = time.perf_counter()
-        anneal_kernel.sweep(
-            self._period,
-            self._sent_to,
-            self._rows,
-            model.profit.reshape(-1),
-            model.allowed.reshape(-1),
-            heat * scale,
-            _LUCK,
-            *_unsigned(*model.above),
-            *_unsigned(*model.below),
-            *_unsigned(*model.columns),
-            *_unsigned(*self._beside),
-            self._cohesion * scale,
-            model.shape[2],
-            self._sweeps,
-            learning,
-            int(self._rng.integers(2**62)),
+        graphs = (model.above, model.below, model.columns, self._beside)
+        arguments: tuple[Any, ...] = (
+            *(self._period, self._sent_to, self._rows, model.profit.reshape(-1), model.allowed.reshape(-1)),
+            *(heat * scale, _LUCK, *(array for graph in graphs for array in _unsigned(*graph)), self._cohesion * scale),
         )
+        arguments += (model.shape[2], self._sweeps, learning, int(self._rng.integers(2**62)))
+        anneal_kernel.sweep(*arguments)
         taken = max(time.perf_counter() - began, 1e-6)
         self._sweeps = int(np.clip(self._sweeps * seconds / taken, 1, 4 * self._sweeps + 4))

@@ -39,7 +39,7 @@ def relax(model: Model, solver: Solver, weights: Floats | None = None) -> Iterat
     # Part 0 is held at zero: the nodes before each unit's first possible choice.
     parts = np.cumsum(pricing.open.reshape(count, -1), axis=1, dtype=np.int32).clip(max=1)
     duals, bound, value = np.zeros(len(prices)), np.inf, -np.inf
-    values = np.zeros(2)
+    values: Floats = np.zeros(2)
     for period in range(1, periods):
         values = _refine(parts, pricing.first_choices(period), values)
     while True:

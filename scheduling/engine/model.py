@@ -82,9 +82,9 @@ class Model:
     @cached_property
     def earliest(self) -> Ints:
         """The first period in which each unit could start; "never" if there is none."""
-        usable = self.allowed.any(axis=2)
+        usable = np.asarray(self.allowed.any(axis=2))
         first = np.where(usable.any(axis=1), usable.argmax(axis=1), self.shape[1])
-        return np.minimum(delayed(self.order, *self.above, first), self.shape[1])
+        return np.asarray(np.minimum(delayed(self.order, *self.above, first), self.shape[1]))
 
     @cached_property
     def columns(self) -> tuple[Ints, Ints, Floats]:
@@ -105,7 +105,7 @@ class Model:
 
     def spans(self, flows: Floats) -> tuple[Ints, Ints]:
         """The period in which each unit starts, and the one in which it is finished."""
-        active = flows.any(axis=2)
+        active = np.asarray(flows.any(axis=2))
         periods = self.shape[1]
         start = np.where(active.any(axis=1), active.argmax(axis=1), periods)
         done = np.einsum("ijk->i", flows) > 1 - 1e-9

@@ -38,7 +38,7 @@ def search(model: Model, settings: Settings, start: Floats | None = None) -> Out
 class _Search:
     def __init__(self, model: Model, settings: Settings, start: Floats | None) -> None:
         self._model, self._start = model, start
-        self._duals = np.zeros(len(model.rows))
+        self._duals: Floats = np.zeros(len(model.rows))
         plans = [np.zeros(model.shape), fill(model, model.order, model.priced(self._duals), split=not model.whole)]
         plan = max(plans if start is None or not model.is_ordered(start) else [*plans, start], key=model.score)
         self._best = Incumbent(settings, plan, model.score(plan))
