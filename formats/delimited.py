@@ -144,7 +144,6 @@ def _parse(path: FilePath, content: bytes, layout: _Layout, *, as_text: bool = F
                 na_values=[""],
                 dtype=str if as_text else None,
                 low_memory=len(content) > 50_000_000,
-                float_precision="round_trip" if len(content) < 50_000_000 else None,
             )
     except pd.errors.EmptyDataError:
         return pd.DataFrame()

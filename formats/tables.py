@@ -80,6 +80,12 @@ def plain_name(name: object) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$|[\s_\-.]", "", str(name).strip().lower())
 
 
+def usual_spelling(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The frame with any of these columns renamed from another case or punctuation."""
+    table = Table(frame, "the table")
+    return frame.rename(columns={found: name for name in names if name not in frame and (found := table.find([name]))})
+
+
 def as_labels(values: Any) -> Array:
     codes, distinct = pd.factorize(values)
     return np.asarray(np.array([*map(label_text, distinct.tolist()), ""], dtype=object)[codes])

@@ -66,9 +66,7 @@ def read_results(folder: FilePath) -> Results:
     summary, tables = _read_summary(folder), {}
     for file in (folder / Path(name).name for name in summary["files"] if name.endswith(".csv")):
         try:
-            tables[file.stem] = pd.read_csv(
-                file, dtype=_TEXT_COLUMNS, keep_default_na=False, na_values=[""], float_precision="round_trip"
-            )
+            tables[file.stem] = pd.read_csv(file, dtype=_TEXT_COLUMNS, keep_default_na=False, na_values=[""])
         except (OSError, ValueError) as error:
             raise InputError(f"{file} cannot be read ({error}). Restore it, or run the project again.") from None
     return Results(summary, tables, read_layers(folder / _LAYERS), folder=folder)

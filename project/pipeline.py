@@ -111,5 +111,6 @@ def check(
         & moves["period"].isin(problem.numbers)
         & (moves["tonnes"] >= 0)
     )
-    priced = replace(scheduling.price_moves(problem, moves[readable]), notes=tuple(notes))
+    priced = scheduling.price_moves(problem, moves[readable])
+    priced = replace(priced, notes=(*notes, *priced.notes))
     return tabulate(mine._inputs, mine._layout, problem, priced, violations)

@@ -12,6 +12,7 @@ from ..formats.errors import InputError, place
 from ..formats.tables import Table, read_table
 from ..formats.text import FilePath
 from ..geometry.block_reader import coordinate_columns
+from ..scheduling.auditing.ledger import STATED
 from ..scheduling.constraints import unit_accounts
 from .inputs import TONNES, Inputs
 from .layout import route_units
@@ -59,7 +60,7 @@ def read_schedule(
         best = np.where(accounts.allowed, accounts.cash, -np.inf)[at, when].argmax(axis=1)
         moves["destination"] = [problem.destinations[index].name for index in best]
         notes.append("The schedule names no destinations, so each row was sent where it earns most.")
-    for name in ("haul_km", "cash", "co2e_t") if table.find(["source"]) else ():
+    for name in STATED if table.find(["source"]) else ():
         if table.find([name]):
             moves[name] = table.numbers(name)
     moves.attrs["source"] = None if table.lines is None else table.name

@@ -80,9 +80,10 @@ def bench_entries(roads: nx.DiGraph, benches: Benches) -> dict[int, list[Entry]]
     entries: dict[int, list[Entry]] = {}
     for stretch in nx.connected_components(stretches):
         rows = np.array(sorted(at for at, _ in stretch))
-        # A sloping road is met at the floor itself. A level one may wander a little above and below it.
-        rows = rows[misses[rows] <= misses[rows].min() + SAME_FLOOR_M]
-        name = stretches.nodes[rows[0], next(iter(stretch))[1]]["name"]
+        # A road is met at the floor itself, though a drawn one may wander a little above and below it.
+        road = next(iter(stretch))[1]
+        rows = rows[misses[rows] <= misses[rows].min() + (1e-6 if road else SAME_FLOOR_M)]
+        name = stretches.nodes[rows[0], road]["name"]
         entries.setdefault(levels[rows[0]], []).append(Entry(name, [nodes[row] for row in rows], points[rows]))
     return entries
 

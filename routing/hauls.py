@@ -17,6 +17,7 @@ from .benches import Benches
 from .entries import Leg, bench_entries, bench_legs, floor_of, refine_near_pit, road_reach
 from .findings import no_route
 from .graph import Node, editable
+from .ramps import SURFACE_ROAD
 from .road_life import RoadLife, ramp_precedence
 from .search import DIESEL_KG_PER_L, GRID_KG_PER_KWH, Criterion, Network, Tree, criterion_weights
 from .tipping_points import add_destination, add_site
@@ -186,7 +187,9 @@ class Hauls:
         return options, np.maximum(figures, 0), scores
 
     def _best(self, destination: str, usable: Mask, weights: Floats) -> tuple[Ints, Floats]:
-        options, figures, scores = self._options(destination, usable, weights)
+        return self._best_of(*self._options(destination, usable, weights), weights)
+
+    def _best_of(self, options: Ints, figures: Floats, scores: Floats, weights: Floats) -> tuple[Ints, Floats]:
         if not len(options):
             return options, figures
         if weights[0] == 1:  # the loaded length is what gets reported and costed
@@ -222,11 +225,15 @@ class Hauls:
         network, name = self._network, self.destinations[0]
         stages = np.array([network.roads.edges[edge].get("pushback", 0) for edge in network.edges])
         kinds = np.array([network.roads.edges[edge].get("kind", "") for edge in network.edges])
+        by_surface = np.array([leg.entry.name == SURFACE_ROAD for leg in self._legs])
         for pushback in self._benches.pushbacks:
             own = ((stages == pushback) & (kinds != "link")) | np.isin(kinds, ("surface", "spur"))
             usable = network.open_in(None) & (own | ((kinds == "") & ~self._life.perishable))
-            options, tree = self._best(name, usable, self._weights)[0], self._search(name, usable, self._weights)[0]
-            options = options[self._benches.pushback_of[self._unit[options]] == pushback]
+            options, figures, scores = self._options(name, usable, self._weights)
+            # A bench that also opens onto a surface road still needs its ramp, for the benches below.
+            kept = (self._benches.pushback_of[self._unit[options]] == pushback) & ~by_surface[self._leg[options]]
+            options = self._best_of(options[kept], figures[kept], scores[kept], self._weights)[0]
+            tree = self._search(name, usable, self._weights)[0]
             options = options[np.argsort(self._node[options], kind="stable")]
             for alike in np.split(options, np.flatnonzero(np.diff(self._node[options])) + 1) if len(options) else ():
                 yield self._unit[alike], *tree.path(int(self._node[alike[0]]))

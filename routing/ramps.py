@@ -17,6 +17,8 @@ from .ramp_builder import Hole, RampBuilder, RampDesign, hole_tags, level_way
 from .routes import join_road
 from .terrain import Terrain, ground_elevation
 
+SURFACE_ROAD = "surface road"
+
 
 def lay_ramps(
     units: Units,
@@ -55,7 +57,7 @@ def lay_ramps(
             builders.append((pushback, builder))
     if builders:
         _link_pushbacks(roads, benches, feet, {pushback for pushback, _ in builders})
-        ways_out = [(pushback, node) for pushback, builder in builders for node in builder.exits]
+        ways_out = [(pushback, node, at == 0) for pushback, each in builders for at, node in enumerate(each.exits)]
         _lay_surface_roads(roads, benches, places, ways_out, design, reach_m if is_drawn else None)
     return roads
 
@@ -131,18 +133,18 @@ def _lay_surface_roads(
     roads: nx.DiGraph,
     benches: Benches,
     places: dict[str, Floats],
-    exits: list[tuple[int, Node]],
+    exits: list[tuple[int, Node, bool]],
     design: RampDesign,
     reach_m: float | None,
 ) -> None:
-    """The last pushback's exits get a road to each destination, unless roads are drawn. Others join the nearest."""
+    """The last pushback's main exits lead to each destination, unless roads are drawn. Others join the nearest."""
     last = benches.pushbacks[-1]
     points = np.array(list(places.values()))
     terrain = Terrain(benches, points, design.surface_grade_pct / 100)
     ends = [] if reach_m is not None else [add_node(roads, point) for point in points]
     joinable = [] if reach_m is None else _drawn_surface_nodes(roads, benches, places, reach_m)
-    for pushback, start in exits:
-        is_direct = bool(ends) and pushback == last
+    for pushback, start, is_main in exits:
+        is_direct = bool(ends) and pushback == last and is_main
         targets, here = ends if is_direct else joinable, positions(roads, [start])[0]
         first_new = roads.graph["next_node"]
         for row, way in terrain.roads_from(here, positions(roads, targets), pushback, nearest_only=not is_direct):
@@ -154,7 +156,7 @@ def _lay_surface_roads(
                     f"{abs(there[2] - here[2]):,.0f} m there at {design.surface_grade_pct:g} %. "
                     "Check the elevation, raise surface_grade_pct, or draw the road."
                 )
-            tags = {"name": "surface road", "kind": "surface", "pushback": pushback, "bench": float(here[2])}
+            tags = {"name": SURFACE_ROAD, "kind": "surface", "pushback": pushback, "bench": float(here[2])}
             add_road(roads, start, way[1:-1], targets[row], **tags)
         if pushback == last:
             joinable += [start, *range(first_new, roads.graph["next_node"])]

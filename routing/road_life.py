@@ -14,6 +14,7 @@ from .graph import Node, edge_ends
 from .search import Network
 
 _NONE = -1
+_LEAST_RAMP_GRADE = 0.05
 
 
 class RoadLife:
@@ -45,7 +46,9 @@ class RoadLife:
         for (kind, pushback, level, serves, _), rows in generated.items():
             self._follow_generated(rows, kind, pushback, level, serves, starts[rows], ends[rows])
         drawn = np.array([at for at, edge in enumerate(edges) if not roads.edges[edge].get("kind")], dtype=np.int64)
-        self._follow_drawn(drawn, (starts[drawn] + ends[drawn]) / 2)
+        steps = ends[drawn] - starts[drawn]
+        is_ramp = np.abs(steps[:, 2]) > _LEAST_RAMP_GRADE * np.linalg.norm(steps[:, :2], axis=1)
+        self._follow_drawn(drawn, (starts[drawn] + ends[drawn]) / 2, is_ramp)
 
     @property
     def perishable(self) -> Mask:
@@ -98,7 +101,7 @@ class RoadLife:
                 hill_units = np.flatnonzero((benches.pushback_of == pushback) & (benches.units.levels >= level))
                 self._kept_for[rows] = self._group(("above", pushback, level), hill_units)
 
-    def _follow_drawn(self, rows: Ints, middles: Floats) -> None:
+    def _follow_drawn(self, rows: Ints, middles: Floats, is_ramp: Mask) -> None:
         """Blocks are coarser than roads, so a road stands while any of the four nearest columns holds it up."""
         benches, grid = self._benches, self._benches.grid
         cells = grid.to_local(middles) / grid.size - 0.5
@@ -107,13 +110,17 @@ class RoadLife:
         i, j = (
             np.floor(cells[:, axis, None]).astype(int) + step for axis, step in enumerate(([0, 1, 0, 1], [0, 0, 1, 1]))
         )
-        beneath = np.minimum(np.floor(cells[:, 2, None] - 1e-6).astype(int), benches.tops[j, i] - 1)
+        levels = np.maximum(np.floor(cells[:, 2] + 0.5 + SAME_FLOOR_M / grid.size[2]).astype(int), 0)
+        # A road is in the pit, or in its wall, if all four columns have a block above it. It then stands on the
+        # floor of its bench; otherwise on the highest block below it.
+        below = np.minimum(np.floor(cells[:, 2, None] - 1e-6).astype(int), benches.tops[j, i] - 1)
+        buried = cells[:, 2] < benches.tops[j, i].min(axis=1) - 1
+        beneath = np.where(buried[:, None], levels[:, None] - 1, below)
+        # The first stretch of a ramp leaves the rim just as a surface road would cross it, but it slopes.
+        beneath = np.where(is_ramp[inside, None], np.minimum(beneath, levels[:, None] - 1), beneath)
         ground = np.where(beneath >= 0, benches.unit_at[np.maximum(beneath, 0), j, i], _NONE)
         for row, units in zip(rows[(ground >= 0).all(axis=1)], ground[(ground >= 0).all(axis=1)], strict=True):
             self._rests_on[row] = [self._group(("unit", unit), np.array([unit])) for unit in units.tolist()]
-        # A road is in the pit, or in its wall, if all four columns have a block above it.
-        levels = np.maximum(np.floor(cells[:, 2] + 0.5 + SAME_FLOOR_M / grid.size[2]).astype(int), 0)
-        buried = (benches.tops[j, i] - 1 > beneath).all(axis=1) & (levels < grid.shape[2])
         near_pit = ndimage.binary_dilation(benches.footprint(benches.pushbacks[-1]), AROUND)[j, i].any(axis=1)
         for level in np.unique(levels[buried & near_pit]).tolist():
             on_bench = benches.unit_at[level][benches.stage[level] != AIR]
@@ -137,7 +144,10 @@ def ramp_precedence(
                 unheld = waiting[~np.isin(waiting, units.arcs[np.isin(units.arcs[:, 1], members), 0])]
                 nearest = members[np.linalg.norm(plan[members] - network.points[node, :2], axis=1).argmin()]
                 needed.append((unheld, [nearest]))
-                break
+                # Units of the same pushback see to the benches above them in turn.
+                if (benches.pushback_of[members] == benches.pushback_of[waiting[0]]).all():
+                    break
+                level = lowest[group]
         if clear:
             cells = grid.indices(network.points[nodes] + np.array([0, 0, 1e-3]))
             cells = cells[((cells >= 0) & (cells < grid.shape)).all(axis=1) & (cells[:, 2] > level)]

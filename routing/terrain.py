@@ -51,11 +51,12 @@ class Terrain:
         """Points from `start` to each end, or to the easiest one, by the end's row; None if the grade is too much."""
         blocked = self._blocked(pushback)
         roads: dict[int, Floats | None] = {}
+        too_steep = np.abs(ends[:, 2] - start[2]) > self._max_grade * np.linalg.norm(ends[:, :2] - start[:2], axis=1)
         # A road that cannot make its height is searched again under a tighter limit, which makes it wind more.
         for limit in self._max_grade * np.array([1.0, 0.7, 0.45]):
             costs, before = csgraph.dijkstra(self._graph(blocked, limit), False, self._cell(start), True)
             cells = [self._cell(end) for end in ends]
-            for row in [int(np.argmin(costs[cells]))] if nearest_only else range(len(ends)):
+            for row in [int(np.lexsort((costs[cells], too_steep))[0])] if nearest_only else range(len(ends)):
                 path = [cells[row]]
                 while before[path[-1]] >= 0:
                     path.append(int(before[path[-1]]))

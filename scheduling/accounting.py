@@ -21,15 +21,17 @@ _LEADING = ["period", "source", "destination", "tonnes", "haul_km", "cash", "co2
 def price_moves(problem: Problem, moves: pd.DataFrame) -> Schedule:
     """Price a table of `period`, `source`, `destination` and `tonnes` on the roads as that table leaves them.
 
-    This does not check the plan: `audit` does. A haul with no road in its period is priced on the best road ever open.
+    This does not check the plan: `audit` does. A move with no road in its period is priced on the best road of any
+    period, or on none if there is none, and a note says so.
     """
     table = Table(moves.reset_index(drop=True), "the moves")
-    priced = _priced_rows(problem, table)
+    priced, unrouted = _priced_rows(problem, table)
     periods = _period_totals(problem, priced)
     discount = periods["discount_factor"].to_numpy()
     npv, carbon_cost, penalties = (float(periods[name] @ discount) for name in ("cash", "carbon_cost", "penalties"))
     objective = npv * (problem.objective != "least_carbon") - carbon_cost * (problem.objective != "npv") - penalties
-    return Schedule(priced, periods, objective, npv, carbon_cost, penalties, float(priced["co2e_t"].sum()))
+    notes = (f"{unrouted:,} moves have no road in their period, so their haulage is understated.",) * bool(unrouted)
+    return Schedule(priced, periods, objective, npv, carbon_cost, penalties, float(priced["co2e_t"].sum()), notes=notes)
 
 
 def emission_table(problem: Problem, period: int = 1) -> pd.DataFrame:
@@ -47,7 +49,7 @@ def emission_table(problem: Problem, period: int = 1) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _priced_rows(problem: Problem, table: Table) -> pd.DataFrame:
+def _priced_rows(problem: Problem, table: Table) -> tuple[pd.DataFrame, int]:
     names = [each.name for each in problem.destinations]
     period, tonnes, rows = table.numbers("period"), table.numbers("tonnes"), problem.rows_of(table, "source")
     columns = pd.Index(names).get_indexer(table.labels("destination"))
@@ -65,10 +67,9 @@ def _priced_rows(problem: Problem, table: Table) -> pd.DataFrame:
     for number in frame["period"].unique().tolist():
         now = np.flatnonzero(period == number)
         haul[now] = problem.haul_measures(number, mined)[rows[now], columns[now]]
-        if isinstance(problem.hauls, Hauls) and len(lost := now[np.isinf(haul[now, 0])]):
-            at = pd.Index(problem.hauls.destinations).get_indexer(frame["destination"].iloc[lost])
-            haul[lost] = np.where(at[:, None] >= 0, problem.hauls.measures(None)[rows[lost], at], np.inf)
-    haul[np.isinf(haul)] = 0
+    if len(lost := np.flatnonzero(np.isinf(haul[:, 0]))):
+        least = np.min([problem.haul_measures(number)[rows[lost], columns[lost]] for number in problem.numbers], axis=0)
+        haul[lost] = np.where(np.isinf(least), 0, least)
     amounts: dict[str, Floats] = {}
     for column, destination in enumerate(problem.destinations):
         here = np.flatnonzero(columns == column)
@@ -80,7 +81,7 @@ def _priced_rows(problem: Problem, table: Table) -> pd.DataFrame:
             amounts.setdefault(name, np.zeros(len(frame)))[here] = rate * tonnes[here]
     price = by_period(problem.carbon.price, problem.periods, "The carbon price")[frame["period"] - 1]
     frame = frame.assign(haul_km=haul[:, 0] / 1000, carbon_cost=price * amounts["co2e_t"], **amounts)
-    return frame[[*_LEADING, *(name for name in frame if name not in _LEADING)]]
+    return frame[[*_LEADING, *(name for name in frame if name not in _LEADING)]], len(lost)
 
 
 def _period_totals(problem: Problem, moves: pd.DataFrame) -> pd.DataFrame:

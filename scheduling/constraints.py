@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formats.arrays import Floats, Mask
+from ..formats.errors import InputError
 from ..geometry import Units
 from .engine.formulation import Formulation
 from .engine.model import Row
@@ -37,6 +38,11 @@ def unit_accounts(problem: Problem) -> Accounts:
             )
             accounts.cash[:, period, column] = rates["cash"] * problem.tonnes
             accounts.co2e_t[:, period, column] = rates["co2e_t"] * problem.tonnes
+    if len(stuck := np.flatnonzero(~accounts.allowed.any(axis=(1, 2)))):
+        raise InputError(
+            f"{problem.material.where(*stuck)}: no destination both takes this unit and has a haul from it, in any "
+            "period. Add its haul, or a dump that takes it."
+        )
     return accounts
 
 

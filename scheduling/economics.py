@@ -12,7 +12,7 @@ from .periods import ByPeriod
 
 GRADE_UNITS = {"%": 1e-2, "ppm": 1e-6, "g/t": 1e-6, "ppb": 1e-9, "oz/ton": 31.1034768 / 907_184.74, "fraction": 1.0}
 PRICE_UNITS = {"t": 1.0, "kg": 1e3, "g": 1e6, "lb": 1e3 / 0.45359237, "oz": 1e6 / 31.1034768}  # how many in a tonne
-KINDS = ("plant", "crusher", "dump", "stockpile")
+KINDS = ("plant", "crusher", "dump")
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Destination:
     """
 
     name: str
-    kind: Literal["plant", "crusher", "dump", "stockpile"] = "plant"
+    kind: Literal["plant", "crusher", "dump"] = "plant"
     cost_per_t: float = 0.0
     recovery: Mapping[str, float] = field(default_factory=dict)  # by product, from 0 to 1
     electricity_kwh_per_t: float = 0.0  # besides crushing
@@ -51,6 +51,8 @@ class Destination:
 
     def __post_init__(self) -> None:
         name = f"Destination '{self.name}'"
+        only = {key: [labels] if isinstance(labels, str) else list(labels) for key, labels in self.only.items()}
+        object.__setattr__(self, "only", only)
         if self.kind not in KINDS:
             raise InputError(f"{name} is of kind '{self.kind}'. {suggest(self.kind, KINDS)}")
         if not self.name or not self.name[0].isalpha():
@@ -84,6 +86,7 @@ class Economics:
     period_months: float = 12.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "products", tuple(self.products))
         for name in ("mining_cost_per_t", "haul_cost_per_t_km", "truck_cost_per_h"):
             if not isinstance(cost := getattr(self, name), str):
                 require_between(name, cost, 0)

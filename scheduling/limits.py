@@ -105,16 +105,28 @@ def _several(values: Any) -> tuple[Any, ...] | None:
     return tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
 
 
-def record_rules(constraints: Callable[[Any, Flows], None]) -> list[Rule]:
+def record_rules(constraints: Callable[[Any, Flows], object]) -> list[Rule]:
     """Run the user's function on an empty python-mip model, and read back what it added."""
     import mip
 
     model = mip.Model(solver_name=mip.CBC)
+    # Looked up now, because doing so while an earlier model is being freed deadlocks on cffi's lock.
+    _ = mip.cbc.cbclib.Cbc_deleteModel
     model.verbose = 0
+    model.add_lazy_constr = model.add_constr
     flows = Flows(model)
-    constraints(model, flows)
-    if model.num_cols != len(flows._selections):
-        raise InputError("The constraints function adds variables of its own. Use only those from flows.tonnes().")
+    if isinstance(returned := constraints(model, flows), mip.LinExpr):
+        model.add_constr(returned)
+    if model.num_cols != len(flows._selections) or model.num_int or model.objective.expr:
+        raise InputError(
+            "The constraints function adds variables of its own, or changes the objective or a variable's type. "
+            "It may only add linear constraints on flows.tonnes()."
+        )
+    for column in model.vars:
+        if column.lb > 0:
+            model.add_constr(column >= column.lb, f"lower bound {column.idx}")
+        if column.ub < 1e30:
+            model.add_constr(column <= column.ub, f"upper bound {column.idx}")
     rules = []
     for constraint in model.constrs:
         expression = constraint.expr

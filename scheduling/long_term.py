@@ -116,12 +116,12 @@ def checked_settings(
 def finished(
     schedule: Schedule, bound: float, gap: float, interrupted: bool, seconds: float, notes: list[str]
 ) -> Schedule:
-    # Rounding may put the plan a hair over its bound. Any more would be a fault, and is left to show.
+    # Pricing adds up in another order than the search did.
     bound = schedule.objective if 0 < schedule.objective - bound < 1e-6 * max(abs(bound), 1) else bound
-    is_optimal = relative_gap(schedule.objective, bound) <= min(max(gap, 1e-9), 1e-4)
+    is_optimal = bound >= schedule.objective and relative_gap(schedule.objective, bound) <= min(max(gap, 1e-9), 1e-4)
     return replace(
         schedule,
-        bound=bound if np.isfinite(bound) else None,
+        bound=float(bound) if np.isfinite(bound) else None,
         status="interrupted" if interrupted else "optimal" if is_optimal else "feasible",
         seconds=seconds,
         notes=(*schedule.notes, *notes, *(["The best plan found mines nothing."] * schedule.moves.empty)),

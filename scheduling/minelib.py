@@ -55,7 +55,7 @@ def solve_minelib(
     outcome = search(model, Settings(seconds, seed, solver, progress=progress))
     unit, period, destination = np.nonzero(outcome.flows)
     table = pd.DataFrame({"block": np.flatnonzero(kept)[unit], "period": period, "destination": destination})
-    bound = outcome.bound if np.isfinite(outcome.bound) else None
+    bound = float(outcome.bound) if np.isfinite(outcome.bound) else None
     return MineLibResult(table, outcome.objective, bound, time.perf_counter() - began)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Literal
 
 import networkx as nx
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints
 from ..formats.errors import InputError, require_between, suggest
-from ..formats.tables import Table
+from ..formats.tables import Table, usual_spelling
 from ..geometry import Units
 from ..geometry.dag import mining_order
 from ..routing import Hauls, truck_preset
@@ -25,6 +26,7 @@ from .periods import by_period
 OBJECTIVES = ("npv_less_carbon", "npv", "least_carbon")
 MOST_PERIODS = 600
 _MOST_CHOICES = 150_000_000
+_KNOWN_COLUMNS = ("unit", "tonnes", "requires", "destination", "period", "rise_m", *MEASURES)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,11 +52,18 @@ class Problem:
     objective: Literal["npv_less_carbon", "npv", "least_carbon"] = "npv_less_carbon"
     whole_units: bool = False
     max_benches_per_period: int | None = None
-    constraints: Callable[[Any, Flows], None] | None = None
+    constraints: Callable[[Any, Flows], object] | None = None
     trust_final_wall: bool = False
 
     def __post_init__(self) -> None:
         require_between("periods", self.periods, 1, MOST_PERIODS)
+        if not isinstance(self.periods, Integral):
+            raise InputError(f"periods is {self.periods}. Give a whole number.")
+        for name in ("destinations", "limits"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        for name in ("units", "precedence", "hauls"):
+            if isinstance(frame := getattr(self, name), pd.DataFrame):
+                object.__setattr__(self, name, usual_spelling(frame, _KNOWN_COLUMNS))
         if self.objective not in OBJECTIVES:
             raise InputError(f"'{self.objective}' is not an objective. {suggest(self.objective, OBJECTIVES)}")
         if len(self.names) * self.periods * len(self.destinations) > _MOST_CHOICES:
@@ -72,8 +81,9 @@ class Problem:
             raise InputError("The hauls were found for other units. Call find_hauls with these ones.")
         for name in ("price", "cap_t", "limit_t"):
             by_period(getattr(self.carbon, name), self.periods, f"The carbon {name}", np.inf if name == "cap_t" else 0)
+        costing = self.costing
         for limit in self.limits:
-            self.costing.reaching(limit.destinations)
+            costing.reaching(limit.destinations)
             low, high = self.range_of(limit)
             if (low > high).any():
                 period = int(np.argmax(low > high))
@@ -110,6 +120,9 @@ class Problem:
     def arcs(self) -> Ints:
         """Rows of (unit, requires), by position."""
         own = self.units.arcs if isinstance(self.units, Units) else np.empty((0, 2), dtype=np.int64)
+        if isinstance(self.hauls, Hauls):  # or a plan could use a ramp before it exists
+            access = self.names.get_indexer(self.hauls.access_precedence().to_numpy().reshape(-1))
+            own = np.vstack([own, access.reshape(-1, 2)])
         if self.precedence is None:
             if not isinstance(self.units, Units):
                 raise InputError("Units given as a frame need a `precedence`. Pass an empty frame if there is none.")
@@ -191,14 +204,18 @@ class Problem:
             raise InputError(f"{table.where(row)}: '{name}' is not a destination. {suggest(name, names)}")
         length = self.costing.grade(table, "length_m")
         rise = table.numbers("rise_m") if "rise_m" in table.frame else 0 * length
+        for row in np.flatnonzero(np.abs(rise) > length)[:1]:
+            raise InputError(f"{table.where(row)}: the haul rises more than its length. Give both in metres.")
         truck = truck_preset()
         legs = np.add(truck.travel(length, rise, loaded=True), truck.travel(length, -rise, loaded=False))
         legs += np.array(truck.standing(truck.stop_minutes / 60))[:, None]
-        usual = [length, 60 * legs[0], *(legs[1:] / truck.payload_t)]
+        usual = [length, 60 * legs[0], *(legs[1:] / truck.payload_t * ("electricity_kwh_per_t" not in table.frame))]
         values = [
             self.costing.grade(table, name) if name in table.frame else usual[at] for at, name in enumerate(MEASURES)
         ]
         periods = table.numbers("period", allow_missing=True) if "period" in table.frame else np.nan * length
+        for row in np.flatnonzero(~np.isnan(periods) & ~np.isin(periods, self.numbers))[:1]:
+            raise InputError(f"{table.where(row)}: period {periods[row]:g} is not one of 1 to {self.periods}.")
         rows = self.rows_of(table, "unit")
         for row in np.flatnonzero(pd.DataFrame({"a": rows, "b": columns, "c": periods}).duplicated())[:1]:
             raise InputError(f"{table.where(row)}: this unit and destination are listed twice. Keep one haul for each.")

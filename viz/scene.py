@@ -144,7 +144,7 @@ def schedule_plotter(
     if not off_screen:
         ends = {"pointa": (0.15, 0.87), "pointb": (0.85, 0.87), "slider_width": 0.03, "tube_width": 0.006}
         plotter.add_slider_widget(
-            show, (0, scene.last), period, fmt="%.0f", color="black", interaction_event="always", **ends
+            show, (0, scene.last), value=period, fmt="%.0f", color="black", interaction_event="always", **ends
         )
     plotter.link_views()
     middle = (scene.points.min(axis=0) + scene.points.max(axis=0)) / 2 - [0, 0.02 * scene.span, 0]

@@ -19,7 +19,8 @@ __all__ = ["Violation", "audit"]
 def audit(problem: Problem, moves: pd.DataFrame) -> list[Violation]:
     """Every rule that a table of `period`, `source`, `destination` and `tonnes` breaks.
 
-    If the table also has `haul_km`, `cash` or `co2e_t`, those are checked too. Soft limits are priced, not reported.
+    If the table also has `haul_km`, `cash`, `co2e_t` or `carbon_cost`, those are checked too.
+    Soft limits are priced, not reported.
     """
     ledger = Ledger(problem, moves)
     checks = (check_amounts, check_precedence, check_slopes, check_sinking, check_destinations, check_roads)

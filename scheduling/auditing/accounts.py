@@ -13,7 +13,8 @@ def check_accounts(ledger: Ledger) -> Iterator[Violation]:
         haul = move.haul or {}
         move.co2e_t = move.tonnes * _kg_per_t(ledger, move, haul) / 1000
         found = {"cash": move.tonnes * _cash_per_t(ledger, move, haul, payload_t), "co2e_t": move.co2e_t}
-        for name, slack in (("cash", 0.51), ("co2e_t", 0.0051)) if move.haul else ():
+        found["carbon_cost"] = move.co2e_t * in_period(ledger.problem.carbon.price, move.period, 0)
+        for name, slack in (("cash", 0.51), ("co2e_t", 0.0051), ("carbon_cost", 0.51)) if move.haul else ():
             if abs(move.stated.get(name, found[name]) - found[name]) > slack + 1e-6 * abs(found[name]):
                 message = (
                     f"unit {move} states {name} of {move.stated[name]:,.2f}, but the inputs give {found[name]:,.2f}"

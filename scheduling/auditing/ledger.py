@@ -14,6 +14,7 @@ from ...routing import Hauls
 from ..economics import Destination
 from ..problem import Problem
 
+STATED = ("haul_km", "cash", "co2e_t", "carbon_cost")  # checked if the moves give them
 TOLERANCE = 1e-6  # relative, on tonnes, grades and caps
 
 
@@ -94,7 +95,7 @@ class Ledger:
         return self._columns[name, as_text]
 
     def _read(self, table: Table) -> None:
-        stated = {name: table.numbers(name) for name in ("haul_km", "cash", "co2e_t") if name in table.frame}
+        stated = {name: table.numbers(name) for name in STATED if table.find([name])}
         units, periods = self._column("tonnes", False), range(1, self.problem.periods + 1)
         columns = (table.numbers("period"), table.frame[table.column("source")], table.labels("destination"))
         for row, (period, source, name, tonnes) in enumerate(zip(*columns, table.numbers("tonnes"), strict=True)):

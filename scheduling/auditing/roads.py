@@ -47,6 +47,7 @@ def _usual(row: dict[str, Any]) -> dict[str, float]:
     truck, length, rise = truck_preset(), row["length_m"], row.get("rise_m", 0.0)
     parts = [truck.travel(length, rise, loaded=True), truck.travel(length, -rise, loaded=False)]
     hours, litres, _ = map(sum, zip(*parts, truck.standing(truck.stop_minutes / 60), strict=True))
+    litres = 0 if "electricity_kwh_per_t" in row else litres
     return _NO_HAUL | {"cycle_minutes": 60 * float(hours), "diesel_l_per_t": float(litres) / truck.payload_t}
 
 

@@ -50,8 +50,10 @@ class _Search:
         model, best = self._model, self._best
         best.run(self._lead, self._follow)
         if best.is_feasible:
-            bound = max(best.bound, best.score.objective)
-            return Outcome(best.plan, best.score.objective, bound, self._duals, best.interrupted)
+            objective = best.score.objective
+            # Rounding may put the plan a hair over its bound. Any more would be a fault, and is left to show.
+            bound = objective if 0 < objective - best.bound < 1e-6 * max(abs(objective), 1) else best.bound
+            return Outcome(best.plan, objective, bound, self._duals, best.interrupted)
         if self._proof:
             raise InfeasibleError("\n".join(self._proof))
         if best.interrupted:
@@ -97,9 +99,9 @@ class _Search:
                 if best.is_over():
                     return
 
-    def _prove_infeasible(self, breach: Floats) -> None:
+    def _prove_infeasible(self, breach: Floats, lead: str = "At best") -> None:
         lines = describe_breaches(self._model, breach)
-        self._proof = ["No plan can keep every limit. At best:", *lines, "Widen that limit, or give it a penalty."]
+        self._proof = [f"No plan can keep every limit. {lead}:", *lines, "Widen that limit, or give it a penalty."]
         self._best.stop.set()
 
     def _solve_exactly(self, solver: Solver) -> None:
@@ -115,7 +117,7 @@ class _Search:
             polisher = Polisher(model, solver, np.random.default_rng(0))
             self._offer(polisher.solve(best.plan, Freedom.total(model), 0.5 * best.left, elastic=True))
             if not best.is_feasible:
-                self._prove_infeasible(model.excess(best.plan) * model.hard)
+                self._prove_infeasible(model.excess(best.plan) * model.hard, "In the nearest plan found")
 
     def _improve(self, solver: Solver, thread: int) -> None:
         model, best = self._model, self._best

@@ -3,6 +3,7 @@
 It is run as a script, so it imports nothing from pitgraph and never imports the user's main module.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -59,7 +60,11 @@ def _serve() -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    # A model freed in the middle of a call into CBC deadlocks on cffi's lock, so they are freed only between jobs.
+    gc.disable()
     while True:
+        gc.collect()
+        gc.freeze()
         job = jobs.get()
         try:
             answer = _solve(job)

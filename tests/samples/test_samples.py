@@ -1,0 +1,31 @@
+import geopandas as gpd
+import pandas as pd
+import pytest
+
+from pitgraph import project, samples
+from pitgraph.formats import InputError
+from pitgraph.samples.examples import layout
+
+
+def test_a_sample_depends_on_its_seed_and_scale(tmp_path):
+    def blocks(name, **options):
+        return pd.read_csv(samples.write_sample("carbon", tmp_path / name, **options).with_name("blocks.csv"))
+
+    first = blocks("a", scale=0.05)
+    assert first.equals(blocks("a", scale=0.05)) and not first.equals(blocks("b", scale=0.05, seed=1))
+    assert len(blocks("c", scale=0.2)) / len(first) == pytest.approx(4, rel=0.2)
+    with pytest.raises(InputError, match=r"already holds a different blocks\.csv"):
+        blocks("a", scale=0.05, seed=2)
+    assert first.equals(pd.read_csv(tmp_path / "a" / "blocks.csv"))
+
+
+def test_the_carbon_sample_has_its_stated_size(tmp_path):
+    mine = project.prepare(samples.write_sample("carbon", tmp_path, seed=11))
+    assert mine.pit.block_count == len(mine.problem.names) >= 10_000 and mine.problem.periods == 5
+
+
+def test_the_layout_example_writes_a_geopackage(tmp_path):
+    layout.main(tmp_path)
+    cuts, pushbacks = (gpd.read_file(tmp_path / "layout.gpkg", layer=name) for name in ("cuts", "pushbacks"))
+    assert cuts.crs == "EPSG:32750" and cuts.has_z.all() and cuts.is_valid.all()
+    assert cuts.area.sum() == pytest.approx(pushbacks.area.sum()) and cuts["blocks"].max() <= 35
