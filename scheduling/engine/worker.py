@@ -8,6 +8,7 @@ import os
 import pickle
 import queue
 import threading
+import time
 from typing import Any
 
 
@@ -34,11 +35,18 @@ def _solve(job: dict[str, Any]) -> dict[str, Any]:
                 setattr(model, name, value)
         if job["start"] is not None:
             model.start = [(columns[at], job["start"][at]) for at, whole in enumerate(job["integer"]) if whole]
-    status = model.optimize(max_seconds=job["seconds"], relax=not is_integer and job["solver"] == "CBC").name.lower()
+    began = time.perf_counter()
+    limits = {"max_seconds": job["seconds"], "max_nodes": job["options"].get("max_nodes", mip.INT_MAX)}
+    status = model.optimize(relax=not is_integer and job["solver"] == "CBC", **limits).name.lower()
+    # CBC takes an LP that its clock cut short for an infeasible one and drops that branch, so it then proves nothing.
+    is_late = time.perf_counter() - began > 0.8 * job["seconds"]
+    is_cut_short = job["solver"] == "CBC" and (is_late or (status == "feasible" and "max_nodes" not in job["options"]))
+    if is_cut_short:
+        status = "feasible" if status in ("optimal", "feasible") else "stopped"
     answer: dict[str, Any] = {"status": status.removeprefix("int_")}
     if status in ("optimal", "feasible"):
         answer["values"] = [column.x for column in columns]
-        answer["bound"] = -(model.objective_bound if is_integer else model.objective_value)
+        answer["bound"] = 1e30 if is_cut_short else -(model.objective_bound if is_integer else model.objective_value)
         if not is_integer:
             answer["duals"] = [-(row.pi or 0.0) for row in rows]
     return answer

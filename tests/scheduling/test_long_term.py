@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, sparse
 
 from mines import rough_deposit, shells_of, units_of
 from pitgraph import geometry, routing
@@ -252,3 +252,15 @@ def test_a_unit_that_can_go_nowhere_is_named():
     hauls = pd.DataFrame({"unit": [1], "destination": "mill", "length_m": 100})
     with pytest.raises(InputError, match="row 0: no destination"):
         plan(small([1, 9], [0, 20], [(1, 0)], hauls=hauls))
+
+
+def test_a_solve_that_runs_out_of_time_proves_nothing():
+    rng = np.random.default_rng(0)
+    weights = rng.integers(1, 1000, (12, 120)).astype(float)
+    ones, gains = np.ones(120), weights.mean(axis=0) + rng.uniform(0, 50, 120)
+    knapsacks = solver.Program(gains, sparse.csr_array(weights), weights.sum(axis=1) / 2, 0 * ones, ones, ones > 0)
+    with solver.Solver("cbc") as cbc:
+        timed_out, counted_out = cbc.solve(knapsacks, 0.3), cbc.solve(knapsacks, 60, max_nodes=5)
+    assert timed_out.status != "optimal" and timed_out.bound == np.inf
+    relaxed = -optimize.linprog(-gains, weights, knapsacks.limits, bounds=(0, 1)).fun
+    assert gains @ counted_out.values < counted_out.bound <= relaxed + 1e-6
