@@ -26,7 +26,9 @@ class Annealer:
     def __init__(self, model: Model, flows: Floats, duals: Floats, rng: np.random.Generator) -> None:
         self._model, self._rng = model, rng
         count, periods, _ = model.shape
-        period = model.spans(flows)[1]
+        period = np.where(model.loose, periods, model.spans(flows)[1])
+        self._reclaimed = flows[model.loose]
+        self._movable = (model.allowed & ~model.loose[:, None, None]).reshape(-1)
         self._period = period.astype(np.int16)
         preferred = np.where(model.allowed, model.priced(duals), -np.inf).max(axis=1).argmax(axis=1)
         taken = flows[np.arange(count), np.minimum(period, periods - 1)].argmax(axis=1)
@@ -45,7 +47,9 @@ class Annealer:
 
     @property
     def flows(self) -> Floats:
-        return self._model.flows_of(self._period, self._sent_to)
+        flows = self._model.flows_of(self._period, self._sent_to)
+        flows[self._model.loose] = self._reclaimed
+        return flows
 
     @property
     def duals(self) -> Floats:
@@ -102,7 +106,7 @@ class Annealer:
         began = time.perf_counter()
         graphs = (model.above, model.below, model.columns, self._beside)
         arguments: tuple[Any, ...] = (
-            *(self._period, self._sent_to, self._rows, model.profit.reshape(-1), model.allowed.reshape(-1)),
+            *(self._period, self._sent_to, self._rows, model.profit.reshape(-1), self._movable, model.latest),
             *(heat * scale, _LUCK, *(array for graph in graphs for array in _unsigned(*graph)), self._cohesion * scale),
         )
         arguments += (model.shape[2], self._sweeps, learning, int(self._rng.integers(2**62)))

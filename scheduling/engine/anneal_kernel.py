@@ -31,6 +31,7 @@ def sweep(
     rows: Floats,
     profit: Floats,
     allowed: Mask,
+    latest: Array,
     heat: Floats,
     luck: Floats,
     above_starts: Array,
@@ -82,7 +83,7 @@ def sweep(
                         break
             first = np.int64(unit) * periods
             old, new = _U((first + now) * destinations + was), _U((first + to) * destinations + destination)
-            if is_held or (to < periods and not allowed[new]):
+            if is_held or (not allowed[new] if to < periods else latest[unit] < periods):
                 continue
             # Both flows list their rows in order, so one pass merges them.
             a = a_end = b = b_end = _U(0)

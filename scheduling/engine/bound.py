@@ -15,9 +15,10 @@ from ...formats.arrays import Floats, Ints, Mask
 from ...geometry.closure import Arcs, ClosureSolver
 from ...geometry.jit import kernel
 from .model import Model
-from .solver import Program, Solver
+from .solver import Answer, Program, Solver
 
 _CONVERGED = 2e-7
+_MOST_ROWS_AT_ONCE = 150
 _BREACH_PRICE = 1e3  # of a hard row in the master problem, in typical unit profits
 
 
@@ -42,13 +43,14 @@ def relax(model: Model, solver: Solver, weights: Floats | None = None) -> Iterat
     values: Floats = np.zeros(2)
     for period in range(1, periods):
         values = _refine(parts, pricing.first_choices(period), values)
+    is_active = np.full(len(prices), len(prices) <= _MOST_ROWS_AT_ONCE)
     while True:
         choices, total = pricing.best_closure(duals)
         bound = min(bound, model.constant + total + float(duals @ model.limits))
         values = _refine(parts, choices, values)
         master = _master(model, parts, len(values), prices)
-        answer = solver.solve(master, 600)
-        if answer.status != "optimal" or answer.values is None:
+        answer = _solve_lazily(master, is_active, solver)
+        if answer.values is None:
             return
         previous, value = value, model.constant + model.money * float(master.gains @ answer.values)
         values, duals = answer.values[: len(values)], np.minimum(answer.duals[: len(prices)] * model.money, prices)
@@ -62,6 +64,21 @@ def relax(model: Model, solver: Solver, weights: Floats | None = None) -> Iterat
             # Parts that took the same value are merged, which keeps the master small and loses nothing found.
             levels, merged = np.unique(np.round(values[1:], 9), return_inverse=True)
             parts, values = np.append(0, merged + 1).astype(np.int32)[parts], np.append(0, levels)
+
+
+def _solve_lazily(master: Program, is_active: Mask, solver: Solver) -> Answer:
+    """The first rows join the program only once they have been broken, which most grade rows never are."""
+    while True:
+        kept = np.append(is_active, np.ones(len(master.limits) - len(is_active), dtype=bool))
+        answer = solver.solve(replace(master, matrix=master.matrix[kept], limits=master.limits[kept]), 600)
+        if answer.status != "optimal" or answer.values is None:
+            return Answer(answer.status)
+        is_broken = (master.matrix @ answer.values > master.limits + 1e-7) & ~kept
+        if not is_broken.any():
+            duals = np.zeros(len(kept))
+            duals[kept] = answer.duals
+            return replace(answer, duals=duals)
+        is_active |= is_broken[: len(is_active)]
 
 
 def unavoidable_breach(model: Model, solver: Solver) -> Iterator[Floats | None]:
@@ -115,8 +132,8 @@ class _Pricing:
         priced = self._model.priced(duals)
         best, values = priced.argmax(axis=2), priced.max(axis=2)
         shut = np.isinf(values)
-        values[shut] = -2 * np.where(shut, 0, np.abs(values)).max(axis=1).sum() - 1
-        gains = -np.diff(values, axis=1, append=0.0)
+        values[shut] = barred = -2 * np.where(shut, 0, np.abs(values)).max(axis=1).sum() - 1
+        gains = -np.diff(values, axis=1, append=np.where(self._model.latest < periods, barred, 0.0)[:, None])
         mined = np.zeros(periods * count, dtype=bool)
         mined[self._nodes] = self._solver.solve(gains.T.reshape(-1)[self._nodes], self._nodes)
         period = periods - mined.reshape(periods, count).sum(axis=0)
@@ -148,7 +165,9 @@ def _master(model: Model, parts: Ints, count: int, prices: Floats) -> Program:
     matrix = sparse.vstack([sparse.csr_array(np.hstack([usage, -np.eye(len(prices))])), order], format="csr")
     upper = np.concatenate([[0], np.ones(count - 1), np.full(len(prices), np.inf)])
     limits = np.append(model.limits, np.zeros(len(steps)))
-    return Program(np.append(gains, -prices) / model.money, matrix, limits, np.zeros(len(upper)), upper, upper < 0)
+    lower = np.zeros(len(upper))
+    lower[parts[model.latest < model.shape[1], -1]] = 1
+    return Program(np.append(gains, -prices) / model.money, matrix, limits, lower, upper, upper < 0)
 
 
 @kernel

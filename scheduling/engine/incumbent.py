@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -26,8 +26,9 @@ class Settings:
 
 
 class Incumbent(Generic[Plan]):
-    def __init__(self, settings: Settings, plan: Plan, score: Score) -> None:
-        self.settings, self.plan, self.score = settings, plan, score
+    def __init__(self, settings: Settings, plan: Plan, score: Score, parent: "Incumbent[Any] | None" = None) -> None:
+        """One with a `parent` is for a part of that search, and ends with it."""
+        self.settings, self.plan, self.score, self._parent = settings, plan, score, parent
         self.bound, self.stage, self.interrupted = np.inf, "starting", False
         self.stop = threading.Event()
         self._lock = threading.RLock()
@@ -47,7 +48,7 @@ class Incumbent(Generic[Plan]):
 
     def is_over(self) -> bool:
         is_proven = self.is_feasible and relative_gap(self.score.objective, self.bound) <= self.settings.gap
-        return self.stop.is_set() or self.left <= 0 or is_proven
+        return self.stop.is_set() or self.left <= 0 or is_proven or bool(self._parent and self._parent.is_over())
 
     def offer(self, plan: Plan, score: Score) -> bool:
         with self._lock:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...formats.arrays import Floats, Ints, Mask
+from ...formats.arrays import Array, Floats, Ints, Mask
 from ...geometry.dag import mining_order
 from ...geometry.jit import kernel
 
@@ -50,7 +50,12 @@ class Model:
     rows: list[Row] = field(repr=False)
     discount: Floats
     whole: bool  # each unit goes in one period to one destination
-    constant: float = 0.0
+    constant: float
+    latest: Ints  # the period by which each unit is finished; "never" if it may stay in the ground
+    least: Floats  # the least share of each unit that a period may take
+    loose: Mask  # not rock but a stockpile's parcel: any share may move, and only the LPs and MILPs choose it
+    ramps: int = 1  # the destinations repeat once for each ramp, and a unit takes one ramp in a period
+    is_relaxed: bool = False  # a unit may start once as much is mined of those above it
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -64,7 +69,7 @@ class Model:
     @cached_property
     def money(self) -> float:
         """The size of a typical unit's profit or loss, by which objectives are scaled for the solver."""
-        best = np.where(self.allowed, self.profit, -np.inf).max(axis=(1, 2))
+        best = np.where(self.allowed, self.profit, -np.inf).max(axis=(1, 2))[~self.loose]
         return float(np.abs(best[np.isfinite(best)]).mean() or 1.0) if np.isfinite(best).any() else 1.0
 
     @cached_property
@@ -112,11 +117,19 @@ class Model:
         return start, np.where(done, periods - 1 - active[:, ::-1].argmax(axis=1), periods)
 
     def is_ordered(self, flows: Floats) -> bool:
-        """Whether precedence holds and no unit is mined more than once."""
+        """Whether every rule holds that is not a row: precedence, deadlines, least shares and ramps."""
         start, finish = self.spans(flows)
         needed = delayed_by(*self.above, finish)
-        is_in_turn = ((start >= needed) | (start == self.shape[1])).all()
+        is_in_turn = ((start >= needed) | (start == self.shape[1])).all() and (finish <= self.latest).all()
+        if self.least.any() and (((shares := flows.sum(axis=2)) > 0) & (shares < self.least[:, None] - 1e-7)).any():
+            return False
+        if self.ramps > 1 and (self.by_ramp(flows).any(axis=3).sum(axis=2) > 1).any():
+            return False
         return bool(is_in_turn and np.einsum("ijk->i", flows).max() < 1 + 1e-9 and flows.min() >= 0)
+
+    def by_ramp(self, array: Array) -> Array:
+        """[unit, period, column] as [unit, period, ramp, destination]."""
+        return array.reshape(*self.shape[:2], self.ramps, -1)
 
     def flows_of(self, periods: Ints, destinations: Ints) -> Floats:
         flows = np.zeros(self.shape)

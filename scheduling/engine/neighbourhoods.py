@@ -20,7 +20,7 @@ def near_boundaries(
     never = last_active(start, finish, periods) + 1
     start, finish = np.minimum(start, never), np.minimum(finish, never)
     low, high = window
-    members = np.flatnonzero((finish >= low) & (start <= high) & (model.earliest < periods))
+    members = np.flatnonzero((finish >= low) & (start <= high) & (model.earliest < periods) & ~model.loose)
     if len(members) * (high - low) <= size:
         units, first, last = members, np.minimum(start[members], low), np.maximum(finish[members], high)
     else:
@@ -42,11 +42,25 @@ def near_boundaries(
             options = np.sort(values[members, np.minimum(early, periods - 1)], axis=1)
             with np.errstate(invalid="ignore"):
                 margin = np.where(early < never, (options[:, -1] - options[:, -2]) / scale, np.inf)
-            closest = np.argsort(margin * rng.exponential(size=len(margin)))[: size // 4]
+            # A split unit takes no binary to change its destination, so many more of those fit.
+            closest = np.argsort(margin * rng.exponential(size=len(margin)))[: size // 4 if model.whole else 3 * size]
             chosen[closest[np.isfinite(margin[closest])]] = True
             chosen |= (flows[members].sum(axis=1) > 0).sum(axis=1) > 1
         units, first, last = members[chosen], (early - rising)[chosen], (late + sinking)[chosen]
-    return Freedom(units, first, np.where(last >= never, periods, last))
+    return _with_parcels(model, Freedom(units, first, np.where(last >= never, periods, last)))
+
+
+def destinations_only(model: Model, flows: Floats) -> Freedom:
+    """Every unit, within the periods that it has now."""
+    start, finish = model.spans(flows)
+    units = np.flatnonzero((start < model.shape[1]) & ~model.loose)
+    return _with_parcels(model, Freedom(units, start[units], finish[units]))
+
+
+def _with_parcels(model: Model, freedom: Freedom) -> Freedom:
+    parcels = np.flatnonzero(model.loose)
+    ends = (np.append(freedom.first, 0 * parcels), np.append(freedom.last, 0 * parcels + model.shape[1]))
+    return Freedom(np.append(freedom.units, parcels), *ends)
 
 
 def last_active(start: Ints, finish: Ints, periods: int) -> int:

@@ -16,18 +16,32 @@ def round_flows(model: Model, flows: Floats, duals: Floats, *, split: bool) -> F
     order = model.order[np.argsort(expected[model.order], kind="stable")]
     wanted = flows.sum(axis=1)
     preference = np.where(model.allowed, wanted[:, None, :] * 1e3 * model.money + model.priced(duals), -np.inf)
-    return fill(model, order[expected[order] < periods - 1e-6], preference, split=split)
+    reclaimed = flows * model.loose[:, None, None]
+    return fill(model, order[expected[order] < periods - 1e-6], preference, split=split, reclaimed=reclaimed)
 
 
-def fill(model: Model, order: Ints, preference: Floats, *, split: bool) -> Floats:
+def fill(model: Model, order: Ints, preference: Floats, *, split: bool, reclaimed: Floats | None = None) -> Floats:
     """Only capacities are minded here. Whatever would be mined at a loss in the end is left in the ground."""
     is_capacity = model.hard & (model.matrix.min(axis=1).toarray().reshape(-1) >= 0) if len(model.rows) else model.hard
-    room = np.where(is_capacity, model.limits, np.inf)
+    room = np.where(is_capacity, model.limits - (0 if reclaimed is None else model.matrix @ reclaimed.ravel()), np.inf)
     choices = np.where(model.allowed.any(axis=2), preference.argmax(axis=2), -1)
-    flows = _fill(order.astype(np.int64), choices, *model.above, *model.columns, room, model.shape[2], split)
+    least = np.maximum(model.least, 1e-3) if split else np.ones(len(choices))
+    rock = order[~model.loose[order]].astype(np.int64)
+    flows = _fill(rock, choices, *model.above, *model.columns, room, model.shape[2], least)
+    flows = meet_deadlines(model, flows if reclaimed is None else flows + reclaimed, preference)
     values = np.einsum("ijk,ijk->i", model.profit, flows)
+    values[model.latest < model.shape[1]] = np.abs(values).sum() + 1
     keep: Mask = ClosureSolver(Arcs.from_pairs(len(values), model.arcs[:, 0], model.arcs[:, 1])).solve(values)
     return max(flows, flows * keep[:, None, None], key=model.score)
+
+
+def meet_deadlines(model: Model, flows: Floats, preference: Floats) -> Floats:
+    """Late units go whole in their last period, whatever that does to the rows."""
+    late = np.flatnonzero(model.spans(flows)[1] > model.latest)
+    flows = flows.copy()
+    flows[late] = 0
+    flows[late, model.latest[late], preference[late, model.latest[late]].argmax(axis=1)] = 1
+    return flows
 
 
 @kernel
@@ -42,7 +56,7 @@ def _fill(
     amounts: Floats,
     room: Floats,
     destinations: int,
-    split: bool,
+    least: Floats,
 ) -> Floats:
     count, periods = choices.shape
     flows = np.zeros((count, periods, destinations))
@@ -59,8 +73,10 @@ def _fill(
             for at in range(starts[flow], starts[flow + 1]):
                 if amounts[at] > 0:
                     share = min(share, room[rows[at]] / amounts[at])
-            if share < left and (not split or share < 1e-3):
-                continue
+            if share < left:
+                share = min(share, left - least[unit])
+                if share < least[unit]:
+                    continue
             for at in range(starts[flow], starts[flow + 1]):
                 room[rows[at]] -= share * amounts[at]
             flows[unit, period, choices[unit, period]] = share

@@ -1,7 +1,9 @@
 """The whole search: a quick plan, the bound, then annealing and small MILPs on two cores."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -12,12 +14,13 @@ from .bound import Relaxation, relax, unavoidable_breach
 from .incumbent import Incumbent, Settings
 from .model import Model, describe_breaches
 from .polish import Polisher
-from .rounding import fill, round_flows
+from .rounding import fill, meet_deadlines, round_flows
 from .solver import Solver
 from .subproblem import Freedom, Subproblem
 
 _MOST_EXACT_CHOICES = 1500  # units × periods up to which the whole MILP is worth a try
 _ANNEAL_S_PER_UNIT = 0.008
+_MOST_UNITS_REROUTED = 5000
 _POLISH_SHARE = 0.2
 
 
@@ -32,67 +35,84 @@ class Outcome:
 
 def search(model: Model, settings: Settings, start: Floats | None = None) -> Outcome:
     """The best plan found. Raises InfeasibleError only with a proof, and NoPlanError if time ends without either."""
-    return _Search(model, settings, start).run()
+    return Search(model, settings, start).run()
 
 
-class _Search:
-    def __init__(self, model: Model, settings: Settings, start: Floats | None) -> None:
-        self._model, self._start = model, start
-        self._duals: Floats = np.zeros(len(model.rows))
-        plans = [np.zeros(model.shape), fill(model, model.order, model.priced(self._duals), split=not model.whole)]
+def give_up(best: Incumbent[Any], proof: list[str], breaches: list[str]) -> NoReturn:
+    """Say why there is no plan."""
+    if proof:
+        raise InfeasibleError("\n".join(proof))
+    if best.interrupted:
+        raise KeyboardInterrupt
+    opening = f"No plan that keeps every limit was found in {best.settings.seconds:g} s, though one may exist."
+    nearest = " In the nearest:" * bool(breaches)
+    raise NoPlanError("\n".join([opening + nearest, *breaches, "Allow more time, or widen the limits."]))
+
+
+class Search:
+    """`run` uses two threads. A planner with threads of its own calls the steps in turn, and passes its `parent`."""
+
+    def __init__(
+        self, model: Model, settings: Settings, start: Floats | None = None, parent: Incumbent[Any] | None = None
+    ) -> None:
+        self._model = model
+        self.duals: Floats = np.zeros(len(model.rows))
+        values = model.priced(self.duals)
+        plans = [meet_deadlines(model, np.zeros(model.shape), values)]
+        plans.append(fill(model, model.order, values, split=not model.whole))
         plan = max(plans if start is None or not model.is_ordered(start) else [*plans, start], key=model.score)
-        self._best = Incumbent(settings, plan, model.score(plan))
-        self._relaxation: Relaxation | None = None
+        self.best = Incumbent(settings, plan, model.score(plan), parent)
+        self.relaxation: Relaxation | None = None
+        self.proof: list[str] = []
         self._guided = threading.Event()
-        self._proof: list[str] = []
+
+    @property
+    def is_small(self) -> bool:
+        return int((~self._model.loose).sum()) * self._model.shape[1] <= _MOST_EXACT_CHOICES
 
     def run(self) -> Outcome:
-        model, best = self._model, self._best
+        model, best = self._model, self.best
         best.run(self._lead, self._follow)
-        if best.is_feasible:
-            objective = best.score.objective
-            # Rounding may put the plan a hair over its bound. Any more would be a fault, and is left to show.
-            bound = objective if 0 < objective - best.bound < 1e-6 * max(abs(objective), 1) else best.bound
-            return Outcome(best.plan, objective, bound, self._duals, best.interrupted)
-        if self._proof:
-            raise InfeasibleError("\n".join(self._proof))
-        if best.interrupted:
-            raise KeyboardInterrupt
-        lines = describe_breaches(model, model.excess(best.plan) * model.hard)
-        opening = f"No plan that keeps every limit was found in {best.settings.seconds:g} s, though one may exist."
-        raise NoPlanError("\n".join([f"{opening} In the nearest:", *lines, "Allow more time, or widen that limit."]))
+        if not best.is_feasible:
+            give_up(best, self.proof, describe_breaches(model, model.excess(best.plan) * model.hard))
+        objective = best.score.objective
+        # Rounding may put the plan a hair over its bound. Any more would be a fault, and is left to show.
+        bound = objective if 0 < objective - best.bound < 1e-6 * max(abs(objective), 1) else best.bound
+        return Outcome(best.plan, objective, bound, self.duals, best.interrupted)
 
     def _lead(self, solver: Solver) -> None:
         try:
-            self._find_bound(solver)
+            self.find_bound(solver)
         finally:
             self._guided.set()
-        count, periods, _ = self._model.shape
-        if count * periods <= _MOST_EXACT_CHOICES and not self._best.is_over():
-            self._solve_exactly(solver)
-        self._improve(solver, 0)
+        if self.is_small:
+            self.solve_exactly(solver)
+        self.improve(solver, 0)
 
     def _follow(self, solver: Solver) -> None:
-        while not self._guided.wait(0.05) and not self._best.is_over():
-            if self._best.elapsed > 0.3 * self._best.settings.seconds:
+        while not self._guided.wait(0.05) and not self.best.is_over():
+            if self.best.elapsed > 0.3 * self.best.settings.seconds:
                 break
-        self._improve(solver, 1)
+        self.improve(solver, 1)
 
-    def _find_bound(self, solver: Solver) -> None:
-        model, best = self._model, self._best
+    def find_bound(self, solver: Solver, enough: float = 0.0) -> None:
+        """Solve the relaxation, or come within the share `enough` of it."""
+        model, best = self._model, self.best
         best.stage = "bounding"
         for _ in range(3):  # again only if the solver's process was lost
             for step in relax(model, solver):
-                self._relaxation, self._duals = step, step.duals
+                self.relaxation, self.duals = step, step.duals
                 best.offer_bound(step.bound)
-                if step.bound - model.score(step.flows).objective < 0.003 * abs(step.bound) and not step.breach.any():
+                left = np.inf if step.breach.any() else step.bound - model.score(step.flows).objective
+                if left < 0.003 * abs(step.bound):
                     self._guided.set()
-                if best.is_over() or (best.left < 0.3 * best.settings.seconds and not step.breach.any()):
+                is_late = best.left < 0.3 * best.settings.seconds and not step.breach.any()
+                if best.is_over() or is_late or (enough and left < enough * abs(step.bound)):
                     return
-            if best.is_over() or (self._relaxation and self._relaxation.converged):
+            if best.is_over() or (self.relaxation and self.relaxation.converged):
                 break
-        if self._relaxation and (self._relaxation.breach > 1e-7).any():
-            self._duals = np.zeros(len(model.rows))
+        if self.relaxation and (self.relaxation.breach > 1e-7).any():
+            self.duals = np.zeros(len(model.rows))
             for breach in unavoidable_breach(model, solver):
                 if breach is not None:
                     self._prove_infeasible(breach)
@@ -101,26 +121,36 @@ class _Search:
 
     def _prove_infeasible(self, breach: Floats, lead: str = "At best") -> None:
         lines = describe_breaches(self._model, breach)
-        self._proof = [f"No plan can keep every limit. {lead}:", *lines, "Widen that limit, or give it a penalty."]
-        self._best.stop.set()
+        self.proof = [f"No plan can keep every limit. {lead}:", *lines, "Widen that limit, or give it a penalty."]
+        self.best.stop.set()
 
-    def _solve_exactly(self, solver: Solver) -> None:
-        model, best = self._model, self._best
+    def solve_exactly(self, solver: Solver, extend: Callable[[Subproblem], None] | None = None) -> Floats | None:
+        """The whole MILP, with any further rules that `extend` adds. Returns its plan, and offers it if it has none."""
+        model, best = self._model, self.best
+        if best.stop.is_set() or (best.is_over() and not extend):
+            return None
         best.stage = "solving"
-        whole = Subproblem(model, best.plan, Freedom.total(model))
-        start = whole.start if best.is_feasible else None
+        whole = Subproblem(model, best.plan, Freedom.total(model), extend=extend)
+        start = whole.start if best.is_feasible and not extend else None
         answer = solver.solve(whole.program, 0.4 * best.left, start=start, gap=0.0, absolute_gap=1e-7)
         if answer.values is not None:
-            self._offer(whole.plan(answer.values))
+            plan = whole.plan(answer.values)
             best.offer_bound(whole.offset + model.money * answer.bound)
-        elif answer.status == "infeasible" and not best.is_feasible:
-            polisher = Polisher(model, solver, np.random.default_rng(0))
-            self._offer(polisher.solve(best.plan, Freedom.total(model), 0.5 * best.left, elastic=True))
-            if not best.is_feasible:
-                self._prove_infeasible(model.excess(best.plan) * model.hard, "In the nearest plan found")
+            if not extend:
+                self._offer(plan)
+            return plan
+        if answer.status == "infeasible" and (extend or not best.is_feasible):
+            whole = Subproblem(model, best.plan, Freedom.total(model), elastic=True, extend=extend)
+            nearest = solver.solve(whole.program, 0.5 * best.left).values
+            plan = best.plan if nearest is None else whole.plan(nearest)
+            if nearest is None or model.score(plan).soundness < 0:
+                self._prove_infeasible(model.excess(plan) * model.hard, "In the nearest plan found")
+            elif not extend:
+                self._offer(plan)
+        return None
 
-    def _improve(self, solver: Solver, thread: int) -> None:
-        model, best = self._model, self._best
+    def improve(self, solver: Solver, thread: int) -> None:
+        model, best = self._model, self.best
         rng = np.random.default_rng([best.settings.seed, thread])
         polisher = Polisher(model, solver, rng)
         reserve = _POLISH_SHARE * best.left * (1 if model.whole else 2)
@@ -131,7 +161,7 @@ class _Search:
             self._round(polisher, rng, seconds)
             available = (best.left - reserve) / (1 if model.whole else 1.5)
             seconds = available / max(1, round(available / max(_ANNEAL_S_PER_UNIT * model.shape[0], 0.2)))
-        values = model.priced(self._duals)
+        values = model.priced(self.duals)
         while not best.is_over():
             best.stage = "polishing"
             before = best.plan
@@ -143,17 +173,19 @@ class _Search:
             self._offer(after)
 
     def _round(self, polisher: Polisher, rng: np.random.Generator, seconds: float) -> None:
-        model, best = self._model, self._best
-        guide = best.plan if self._relaxation is None else self._relaxation.flows
-        self._offer(round_flows(model, guide, self._duals, split=not model.whole))
+        model, best = self._model, self.best
+        guide = best.plan if self.relaxation is None else self.relaxation.flows
+        self._offer(round_flows(model, guide, self.duals, split=not model.whole))
         if best.is_over():
             return
-        annealer = Annealer(model, round_flows(model, guide, self._duals, split=False), self._duals, rng)
+        annealer = Annealer(model, round_flows(model, guide, self.duals, split=False), self.duals, rng)
         annealer.cool(0.92 * seconds, best.is_over)
         plan = annealer.settle(0.06 * seconds, best.is_over)
         self._offer(plan)
         # Split units gain most from the MILPs, so each of their plans gets some before it is judged.
         values, began = model.priced(annealer.duals), best.elapsed
+        if not model.whole and model.shape[0] <= _MOST_UNITS_REROUTED and not best.is_over():
+            self._offer(plan := polisher.reroute(plan, min(best.left, max(2 * seconds, 2))))
         while not best.is_over() and best.elapsed - began < (
             max(seconds, 3) if model.score(plan).soundness < 0 else 0.5 * seconds * (not model.whole)
         ):
@@ -162,5 +194,5 @@ class _Search:
 
     def _offer(self, plan: Floats) -> None:
         score = self._model.score(plan)
-        if score > self._best.score and self._model.is_ordered(plan):
-            self._best.offer(plan, score)
+        if score > self.best.score and self._model.is_ordered(plan):
+            self.best.offer(plan, score)

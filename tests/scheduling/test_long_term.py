@@ -202,8 +202,8 @@ def test_ctrl_c_keeps_the_best_plan_and_leaves_no_process(deposit, monkeypatch):
 def test_a_killed_solver_is_replaced(deposit, monkeypatch):
     workers, start = [], solver._start_worker
     monkeypatch.setattr(solver, "_start_worker", lambda: workers.append(start()) or workers[-1])
-    original = search._Search._lead
-    monkeypatch.setattr(search._Search, "_lead", lambda *arguments: workers[0].kill() or original(*arguments))
+    original = search.Search._lead
+    monkeypatch.setattr(search.Search, "_lead", lambda *arguments: workers[0].kill() or original(*arguments))
     assert plan(deposit, gap=0.1, time_limit_s=30).gap <= 0.1 and len(workers) > 1
 
 
