@@ -21,6 +21,11 @@ _DEMO = {
     "ramps.exits": [],
     "search.time_limit_s": 12,
 }
+_FIGURES = ("status", "npv", "carbon_cost", "co2e_t", "mined_t", "gap_money", "cost_per_t_avoided", "cost_per_t_doubt")
+_HAULAGE_FIGURES = (
+    *("status", "npv", "carbon_cost", "gap_money", "haul_t_km", "trucks_needed", "diesel_l", "electricity_kwh"),
+    *("co2e_t", "break_even_capital", "break_even_doubt"),
+)
 
 
 def demo(out: OutFolder = Path("pitgraph-demo")) -> None:
@@ -36,7 +41,7 @@ def demo(out: OutFolder = Path("pitgraph-demo")) -> None:
 
 
 def sample(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="carbon")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="carbon, crusher, blending or shovels")],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     seed: Annotated[int, typer.Option(metavar="N", help="Each seed gives another deposit.")] = 0,
     scale: Annotated[float, typer.Option(metavar="K", help="About K times the usual blocks.")] = 1.0,
@@ -101,6 +106,9 @@ def compare(
     frontier: Annotated[
         str | None, typer.Option(metavar="P,Q,R", help="Cut the best plan's CO2e by these percentages.")
     ] = None,
+    haulage: Annotated[
+        bool, typer.Option("--haulage", help="Trucks alone, a fixed crusher and a semi-mobile one.")
+    ] = False,
     time_limit: TimeLimit = None,
     seed: Seed = None,
     solver: SolverName = None,
@@ -111,8 +119,11 @@ def compare(
     from .. import project
     from ..project.project_file import parse_value
 
-    if bool(vary) == bool(frontier):
-        raise InputError("Give either --vary, such as --vary carbon.price=15,30,45,60, or --frontier, such as 5,10,20.")
+    if bool(vary or haulage) == bool(frontier):
+        raise InputError(
+            "Give either --vary, such as --vary carbon.price=15,30,45,60, or --frontier, such as 5,10,20. "
+            "--haulage goes alone or with --vary."
+        )
     fixed = terminal.overrides(changes, time_limit_s=time_limit, seed=seed, solver=solver)
     outside_brackets = r",(?![^\[{]*[\]}])"
     varied = {
@@ -124,26 +135,16 @@ def compare(
             table = project.carbon_frontier(
                 file, terminal.numbers(frontier, "--frontier"), out, overrides=fixed, progress=progress
             )
+        elif haulage:
+            table = project.compare_haulage(file, out, vary=varied, overrides=fixed, progress=progress)
         else:
             table = project.compare(file, varied, out, overrides=fixed, progress=progress)
     if as_json:
         terminal.print_json({"scenarios": table.astype(object).where(table.notna(), None).to_dict("records")})
     else:
-        shown = [
-            "status",
-            "npv",
-            "carbon_cost",
-            "co2e_t",
-            "mined_t",
-            "gap_money",
-            "cost_per_t_avoided",
-            "cost_per_t_doubt",
-        ]
-        print(
-            table.set_index("scenario")
-            .filter(shown)
-            .to_string(float_format="{:,.0f}".format, na_rep="", index_names=False)
-        )
+        shown = table.set_index("scenario").filter(_HAULAGE_FIGURES if "break_even_capital" in table else _FIGURES)
+        shown = shown.map(lambda cell: cell if isinstance(cell, str) else f"{cell:,.0f}".replace("nan", ""))
+        print((shown.T if len(shown) <= 4 else shown).to_string(index_names=False))
         print(f"Open {out / 'comparison.html'}")
     terminal.print_notes(
         f"{row['scenario']}: {row['message']}"

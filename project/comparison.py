@@ -22,6 +22,7 @@ from .pipeline import OnProgress, run
 from .project_file import Project, read_project
 
 _MOST_SCENARIOS = 500
+_MODE = "crusher.mode"
 _TABLE, _REPORT = "comparison.csv", "comparison.html"
 
 
@@ -46,6 +47,24 @@ def compare(
     projects = [read_project(project, {**(overrides or {}), **change}) for change in changes]
     outcomes = [_scenario(each, change, Path(out), progress) for each, change in zip(projects, changes, strict=True)]
     return _write(changes, outcomes, Path(out))
+
+
+def compare_haulage(
+    project: FilePath,
+    out: FilePath,
+    *,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: OnProgress | None = None,
+) -> pd.DataFrame:
+    """Trucks alone, a fixed crusher and a semi-mobile one, for each combination in `vary`.
+
+    Each crusher is bought in period 1 whether it pays or not, and `break_even_capital` is the most that it could cost.
+    """
+    if read_project(project, overrides).settings.crusher is None:
+        raise InputError(f"{Path(project).name} has no [crusher] to compare with trucks. Add that section.")
+    modes = {**(vary or {}), _MODE: ["trucks", "fixed", "semi-mobile"]}
+    return compare(project, modes, out, overrides={"crusher.committed": True, **(overrides or {})}, progress=progress)
 
 
 def carbon_frontier(
@@ -118,9 +137,33 @@ def _write(changes: list[dict[str, Any]], outcomes: list[Results | NoPlanError],
         table["cost_per_t_avoided"] = -table["npv_change"] / avoided
         # Either plan may be short of its best by its gap, and that much of the difference could be the search's.
         table["cost_per_t_doubt"] = np.maximum(table["gap_money"].astype(float), base["gap_money"] or np.nan) / avoided
+    if _MODE in changes[0]:
+        pairs = zip(changes, outcomes, strict=True)
+        evens = [_break_even(each, outcomes, changes, change) for change, each in pairs]
+        table[["break_even_capital", "break_even_doubt"]] = evens
     write_csv(table, out / _TABLE)
     write_comparison(table, planned, out / _REPORT)
     return table
+
+
+def _break_even(
+    outcome: Results | NoPlanError,
+    outcomes: list[Results | NoPlanError],
+    changes: list[dict[str, Any]],
+    change: dict[str, Any],
+) -> tuple[float, float]:
+    """The capital cost at which this plan is as good as its like with trucks alone, and what their gaps could add."""
+    twin = {**change, _MODE: "trucks"}
+    trucks = outcomes[changes.index(twin)] if twin in changes else None
+    if not isinstance(outcome, Results) or not isinstance(trucks, Results):
+        return np.nan, np.nan
+    crusher = outcome.summary.get("crusher", {})
+    if not crusher.get("bought_in") or outcome.summary["objective_kind"] == "least_carbon":
+        return np.nan, np.nan
+    discount = outcome.periods["discount_factor"].iloc[crusher["bought_in"] - 1]
+    lead = outcome.summary["objective"] - trucks.summary["objective"]
+    gaps = np.array([each.summary["gap_money"] for each in (outcome, trucks)], dtype=np.float64)
+    return crusher["capital_cost"] + lead / discount, gaps.max() / discount
 
 
 def _figures(outcome: Results | NoPlanError) -> dict[str, Any]:
@@ -128,7 +171,12 @@ def _figures(outcome: Results | NoPlanError) -> dict[str, Any]:
         return {"status": outcome.status, "message": " ".join(str(outcome).split())}
     summary = outcome.summary
     keys = ("status", "objective", "bound", "gap", "gap_money", "npv", "carbon_cost", "co2e_t", "mined_t", "haul_t_km")
-    row = {key: summary[key] for key in (*keys, "diesel_l", "electricity_kwh")}
+    row = {key: summary[key] for key in (*keys, "trucks_needed", "diesel_l", "electricity_kwh")}
+    row |= {f"{name}_cost": cost for name, cost in summary["costs"].items() if name != "carbon"}
+    row |= {"carbon_tax": summary["costs"]["carbon"]}
+    row |= {f"co2e_{name}_t": tonnes for name, tonnes in summary["co2e_by_activity_t"].items()}
+    if "crusher" in summary:
+        row["sites"] = " > ".join(name for name, _ in itertools.groupby(outcome.periods["site"]))
     for name, tonnes in summary["products_t"].items():
         row |= {f"{name}_t": tonnes, f"co2e_per_t_{name}": summary["co2e_t"] / tonnes if tonnes else np.nan}
     return row | {"violations": len(summary["violations"]), "folder": outcome.folder and outcome.folder.name}

@@ -19,9 +19,9 @@ SUMMARY, INTERRUPTED = "summary.json", "interrupted"
 _LAYERS, _REPORT, _PROJECT = "mine.gpkg", "report.html", "project.toml"
 _TABLES = (
     "units", "precedence", "moves", "periods", "block_schedule", "limits", "unit_emissions", "pit_by_pit", "ramps",
-    "walls", "ground", "crushers", "shovels", "stockpiles",
+    "walls", "ground", "crushers", "shovels", "shovel_use", "trucks", "stockpiles",
 )  # fmt: skip
-_TEXT_COLUMNS = dict.fromkeys(("destination", "limit", "site", "shovel", "stockpile"), "str")
+_TEXT_COLUMNS = dict.fromkeys(("destination", "limit", "site", "ramp", "shovel", "stockpile"), "str")
 
 
 def claim_folder(folder: Path) -> list[str]:

@@ -1,6 +1,6 @@
 """The project's settings as library objects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,12 @@ from ..geometry.slopes import Slope
 from ..routing.terrain import ground_elevation
 from ..scheduling.costing import Costing
 from ..scheduling.limits import Limit
+from .cycle import Stage, stage_of
 from .project_file import Project
+from .settings import Shovel
 
 TONNES = "tonnes"
+ORE_OR_WASTE = "ore_or_waste"  # a label of the units, by where most of each pays best
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +35,10 @@ class Inputs:
     carbon: scheduling.CarbonPolicy
     limits: list[Limit]
     truck: routing.Truck
+    shovels: list[scheduling.Shovel]
     design: routing.RampDesign
     roads: nx.DiGraph | None
+    stage: Stage | None  # of a long-term plan, if that is what is to be mined
     notes: list[str]
 
 
@@ -42,7 +47,10 @@ def load_inputs(project: Project) -> Inputs:
     settings = project.settings
     with project.section("economics"):
         products = [scheduling.Product(name, **each.given()) for name, each in settings.products.items()]
-        economics = scheduling.Economics(products, period_months=settings.period_months, **settings.economics.given())
+        calendar: dict[str, Any] = {"period_months": settings.period_months, "hours_per_day": settings.hours_per_day}
+        economics = scheduling.Economics(
+            products, truck_utilisation=settings.truck.utilisation, **calendar, **settings.economics.given()
+        )
     with project.section("emissions"):
         emissions = scheduling.emissions_preset(settings.emissions.preset, **settings.emissions.given("preset"))
     with project.section("destinations"):
@@ -51,8 +59,10 @@ def load_inputs(project: Project) -> Inputs:
     with project.section("truck"):
         speeds = dict.fromkeys(("loaded_limit_kmh", "empty_limit_kmh"), settings.truck.speed_limit_kmh)
         truck = routing.truck_preset(
-            settings.truck.preset, **speeds | settings.truck.given("preset", "speed_limit_kmh")
+            settings.truck.preset, **speeds | settings.truck.given("preset", "speed_limit_kmh", "utilisation")
         )
+    with project.section("shovels"):
+        shovels = [_shovel(name, each, speeds) for name, each in settings.shovels.items()]
     with project.section("ramps"):
         design = routing.RampDesign(**settings.ramps.given("generate", "exits"))
     with project.section("carbon"):
@@ -60,29 +70,42 @@ def load_inputs(project: Project) -> Inputs:
     with project.section("pit"):
         slope = _slope(project)
     mining_cost = [cost] if isinstance(cost := economics.mining_cost_per_t, str) else []
+    rates = [each.rate_t_per_h for each in shovels if isinstance(each.rate_t_per_h, str)]
     windows = [name for each in settings.destinations.values() for name in each.grades]
-    grades = list(dict.fromkeys([*(product.grade for product in products), *windows, *mining_cost]))
-    labels = list(dict.fromkeys(column for each in destinations for column in each.only))
+    grades = list(dict.fromkeys([*(product.grade for product in products), *windows, *mining_cost, *rates]))
+    rules = [*(each.only for each in destinations), *(each.only for each in settings.shovels.values())]
+    labels = list(dict.fromkeys(column for only in rules for column in only))
     blocks, notes = _blocks(project, costing, grades, labels)
-    roads = None
+    roads = stage = None
+    if settings.long_term:
+        with project.section("long_term"):
+            blocks, stage = stage_of(blocks, settings.long_term.results, settings.long_term.period)
+        roads = stage.roads
     if settings.roads.file:
         options = {"crs": blocks.crs, **settings.roads.given("file", "reach_m", "by", "protect")}
         with project.section("roads"):
             roads = routing.read_roads(settings.roads.file, surface=partial(ground_elevation, blocks), **options)
     return Inputs(
         project, blocks, grades, labels, slope, destinations, places, economics, emissions, carbon, limits, truck,
-        design, roads, notes,
+        shovels, design, roads, stage, notes,
     )  # fmt: skip
 
 
 def _destinations(project: Project) -> tuple[list[scheduling.Destination], dict[str, Any], list[Limit]]:
     settings = project.settings
     tonnage = ("min_t", "max_t", "penalty_per_t")
-    limits: list[Limit] = [scheduling.TonnageLimit(**settings.mining.given("max_benches_per_period"))]
-    destinations, places = [], {}
+    limits: list[Limit] = [scheduling.TonnageLimit(**{key: getattr(settings.mining, key) for key in tonnage})]
+    destinations: list[scheduling.Destination] = []
+    places = {}
     fed = {each.feeds for each in settings.destinations.values()}
     for name, each in settings.destinations.items():
-        destinations.append(scheduling.Destination(name, **each.given("position", "grades", *tonnage)))
+        given = each.given("position", "grades", *tonnage)
+        if each.kind == "stockpile":
+            destinations.append(scheduling.Stockpile(name, **{"plants": (), **given}))
+        elif strays := given.keys() - {field.name for field in fields(scheduling.Destination)}:
+            raise InputError(f"""'{name}' has {min(strays)}, which only a stockpile can. Set kind = "stockpile".""")
+        else:
+            destinations.append(scheduling.Destination(name, **given))
         limits.append(scheduling.TonnageLimit(destinations=[name], **{key: getattr(each, key) for key in tonnage}))
         limits += [scheduling.GradeWindow(grade, [name], **window.given()) for grade, window in each.grades.items()]
         if each.position is not None:
@@ -93,6 +116,12 @@ def _destinations(project: Project) -> tuple[list[scheduling.Destination], dict[
         each for each in limits if isinstance(each, scheduling.GradeWindow) or (each.min_t, each.max_t) != (None, None)
     ]
     return destinations, places, stated
+
+
+def _shovel(name: str, own: Shovel, speeds: dict[str, float]) -> scheduling.Shovel:
+    truck = own.truck and routing.truck_preset(own.truck.preset, **speeds | own.truck.given("preset"))
+    only: dict[str, Any] = own.only if own.digs == "any" else {**own.only, ORE_OR_WASTE: [own.digs]}
+    return scheduling.Shovel(name, only=only, truck=truck, **own.given("digs", "only", "truck"))
 
 
 def _carbon(project: Project) -> scheduling.CarbonPolicy:
@@ -164,7 +193,13 @@ def _blocks(
                 f"{project.file.name}: no block matches `only` for '{destination.name}'. Check its spelling."
             )
     if blocks.is_sub_blocked:
-        others = (settings.pit.zone_column, settings.pit.column, settings.pushbacks.column, settings.units.rock)
+        others = (
+            settings.pit.zone_column,
+            settings.pit.column,
+            settings.pushbacks.column,
+            settings.units.rock,
+            settings.units.column,
+        )
         kept = list(dict.fromkeys([*labels, *filter(None, others)]))
         blocks = geometry.reblock(blocks, tonnes=TONNES, grades=grades, labels=kept)
         notes.append("Sub-blocks were merged into their parent cells, keeping tonnes and metal.")

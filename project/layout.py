@@ -14,10 +14,12 @@ from ..formats.errors import InputError, NoRouteError
 from ..routing.graph import edge_ends
 from ..routing.ramps import roads_reach
 from ..scheduling.costing import block_accounts
-from .inputs import TONNES, Inputs
+from .crusher_layout import site_points
+from .inputs import ORE_OR_WASTE, TONNES, Inputs
 
 _SHELL_STEPS = np.linspace(0.1, 1.0, 37)
 _USUAL_CUTS = 1000
+_PANEL_DIAGONAL_M = 400.0
 _DESTINATION_PENALTY = 0.05  # in clustering: ore and waste stay apart unless a cut would be a sliver
 
 
@@ -74,6 +76,11 @@ def lay_out(inputs: Inputs, announce: Callable[[str], None]) -> Layout:
     if settings.units.order_from_ramp:
         hauls = route_units(inputs, units := geometry.order_from_ramp(units, hauls.entries()[["x", "y", "z"]]))
     units = units.with_precedence(hauls.access_precedence(clear_ramp=settings.units.clear_ramp))
+    if settings.crusher and settings.crusher.mode != "trucks":
+        announce("finding crusher sites")
+        with inputs.project.section("crusher"):
+            sites = site_points(settings.crusher, hauls)
+        hauls = route_units(inputs, units, sites)
     notes = [*hauls.notes, *_edge_notes(blocks, mask)]
     return Layout(geometry.Pit(float(values(1.0)[mask].sum()), mask), table, units, hauls, notes)
 
@@ -99,7 +106,7 @@ def _pit(inputs: Inputs, precedence: geometry.Precedence) -> tuple[Mask, _Values
         return mask
 
     mask = optimum()
-    if carbon_price or inputs.economics.haul_cost_per_t_km or inputs.economics.truck_cost_per_h:
+    if not inputs.stage and (carbon_price or inputs.economics.haul_cost_per_t_km or inputs.economics.truck_cost_per_h):
         loose = _loose_blocks(blocks, mask)
         try:
             hauls = _hauls(inputs, loose, _roads(inputs, loose, inputs.roads, None))
@@ -134,6 +141,10 @@ def _loose_blocks(blocks: geometry.BlockModel, mask: Mask) -> geometry.Units:
 def _given_pit(inputs: Inputs) -> Mask | None:
     pit, blocks = inputs.project.settings.pit, inputs.blocks
     with inputs.project.section("pit"):
+        if inputs.stage:
+            if pit.shell or pit.column or pit.exclude or inputs.project.settings.roads.protect:
+                raise InputError("[long_term] says what is mined. Remove shell, column, exclude and roads.protect.")
+            return inputs.stage.pushbacks > 0
         if pit.shell is None and pit.column is None:
             return None
         if (pit.shell and pit.column) or pit.exclude or inputs.project.settings.roads.protect:
@@ -182,12 +193,15 @@ def _pushbacks(inputs: Inputs, precedence: geometry.Precedence, shells: geometry
         # What no pushback claims is the last. A block that an earlier one needs out of the way goes with it.
         numbers = np.where(mask & (numbers == 0), numbers.max() + 1, numbers)
         return np.where(mask, precedence.earliest_need(np.where(mask, numbers, np.inf)), 0).astype(np.int64)
+    if inputs.stage and not own.count:
+        return inputs.stage.pushbacks
     count = own.count
     if count is None:
         is_drawn = inputs.roads is not None and roads_reach(
             inputs.roads, _loose_blocks(blocks, mask), settings.roads.reach_m
         )
-        is_fixed = settings.units.kind == "blocks" or settings.units.polygons or settings.ramps.generate is False
+        is_given = settings.units.kind == "blocks" or settings.units.polygons or settings.units.column
+        is_fixed = is_given or settings.ramps.generate is False
         count = 1 if is_drawn or is_fixed else int(np.clip(settings.periods // 3, 1, 6))
     return geometry.choose_pushbacks(
         blocks, shells, count, slope=precedence, tonnes=TONNES, min_width_m=own.min_width_m
@@ -197,11 +211,22 @@ def _pushbacks(inputs: Inputs, precedence: geometry.Precedence, shells: geometry
 def _units(inputs: Inputs, precedence: geometry.Precedence, pushbacks: Ints, values: _Values) -> geometry.Units:
     own, blocks = inputs.project.settings.units, inputs.blocks
     labels: dict[str, Any] = {name: name for name in [*inputs.labels, *([own.rock] if own.rock else [])]}
-    within = pushbacks
-    if own.panel_diagonal_m:
-        within = labels["panel"] = geometry.cluster_panels(blocks, pushbacks, diagonal_m=own.panel_diagonal_m)
+    within, crusher = pushbacks, inputs.project.settings.crusher
+    if inputs.shovels:
+        labels[ORE_OR_WASTE] = np.where(values.is_ore, "ore", "waste")
+    if diagonal_m := own.panel_diagonal_m or (_PANEL_DIAGONAL_M if crusher and crusher.max_sites else None):
+        within = labels["panel"] = geometry.cluster_panels(blocks, pushbacks, diagonal_m=diagonal_m)
+    if sum(map(bool, (own.kind == "blocks", own.column, own.polygons))) > 1:
+        raise InputError("Units are blocks, or cuts from a column, or cuts from polygons. Keep one.")
     if own.kind == "blocks":
         numbers: Any = pushbacks > 0
+    elif own.column:
+        numbers = blocks.groups(own.column) * (pushbacks > 0)
+        if len(bare := np.flatnonzero((pushbacks > 0) & (numbers == 0))):
+            raise InputError(
+                f"{blocks.source.where(*bare)}: this block is in the pit but has no {own.column}. "
+                f'Number it, or mine only the numbered blocks with pit.column = "{own.column}".'
+            )
     elif own.polygons:
         numbers = geometry.cuts_from_polygons(blocks, own.polygons, pushbacks > 0)
     else:
@@ -219,13 +244,15 @@ def _units(inputs: Inputs, precedence: geometry.Precedence, pushbacks: Ints, val
             rock=values.best.astype(str) + " " + blocks.labels(own.rock) if own.rock else values.best,
             rock_penalty=_DESTINATION_PENALTY,
         )
+    access = inputs.project.settings.access
+    slope = precedence if access is None or access.slope_rule else 90.0
     return geometry.mining_units(
-        blocks, numbers, slope=precedence, tonnes=TONNES, grades=inputs.grades, pushbacks=pushbacks, labels=labels
+        blocks, numbers, slope=slope, tonnes=TONNES, grades=inputs.grades, pushbacks=pushbacks, labels=labels
     )
 
 
-def route_units(inputs: Inputs, units: geometry.Units) -> routing.Hauls:
-    return _hauls(inputs, units, _roads(inputs, units, inputs.roads, inputs.project.settings.ramps.generate))
+def route_units(inputs: Inputs, units: geometry.Units, sites: dict[str, Any] | None = None) -> routing.Hauls:
+    return _hauls(inputs, units, _roads(inputs, units, inputs.roads, inputs.project.settings.ramps.generate), sites)
 
 
 def _roads(inputs: Inputs, units: geometry.Units, drawn: nx.DiGraph | None, generate: bool | None) -> nx.DiGraph:
@@ -239,13 +266,16 @@ def _roads(inputs: Inputs, units: geometry.Units, drawn: nx.DiGraph | None, gene
     return drawn
 
 
-def _hauls(inputs: Inputs, units: geometry.Units, roads: nx.DiGraph) -> routing.Hauls:
+def _hauls(
+    inputs: Inputs, units: geometry.Units, roads: nx.DiGraph, sites: dict[str, Any] | None = None
+) -> routing.Hauls:
     own, factors = inputs.project.settings.roads, inputs.emissions
     with inputs.project.section("roads"):
         return routing.find_hauls(
             roads,
             units,
             inputs.places,
+            sites=sites,
             truck=inputs.truck,
             by=own.by,
             reach_m=own.reach_m,

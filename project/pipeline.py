@@ -12,13 +12,15 @@ from .. import geometry, scheduling
 from ..formats.text import FilePath
 from ..scheduling.engine.solver import solver_name
 from ..viz import Results
+from .crusher_layout import crusher_of
 from .folder import INTERRUPTED, claim_folder, write_results
 from .inputs import Inputs, load_inputs
 from .layout import Layout, lay_out
 from .project_file import Project, read_project
-from .schedule_reader import read_schedule
+from .schedule_reader import equipment_beside, read_actuals, read_schedule
 from .tabulate import tabulate
 
+_EQUIPMENT = ("crushers", "shovels")
 OnProgress = Callable[[scheduling.Progress], None]
 
 
@@ -40,9 +42,10 @@ class Mine:
 
     def results(self, schedule: scheduling.Schedule) -> Results:
         """Audit a schedule of this mine, and gather all that is written and shown."""
-        return tabulate(
-            self._inputs, self._layout, self.problem, schedule, scheduling.audit(self.problem, schedule.moves)
+        violations = scheduling.audit(
+            self.problem, schedule.moves, **{name: schedule.tables.get(name) for name in _EQUIPMENT}
         )
+        return tabulate(self._inputs, self._layout, self.problem, schedule, violations)
 
 
 def as_project(project: Project | FilePath, overrides: Mapping[str, Any] | None = None) -> Project:
@@ -60,6 +63,13 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
     announce("reading")
     settings, inputs = project.settings, load_inputs(project)
     layout = lay_out(inputs, announce)
+    with project.section("crusher"):
+        crusher, notes = crusher_of(inputs, layout.hauls)
+    layout = replace(layout, notes=[*layout.notes, *notes])
+    with project.section("access"):
+        access = settings.access and geometry.access_sets(layout.units, **settings.access.given("slope_rule"))
+    with project.section("actuals"):
+        actuals = read_actuals(settings.actuals, inputs) if settings.actuals else None
     with project.section("limits"):
         problem = scheduling.Problem(
             units=layout.units,
@@ -73,7 +83,14 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
             objective=settings.objective,
             whole_units=settings.units.kind == "blocks" if settings.units.whole is None else settings.units.whole,
             max_benches_per_period=settings.mining.max_benches_per_period,
-            trust_final_wall=bool(settings.pit.shell or settings.pit.column),
+            trust_final_wall=bool(settings.pit.shell or settings.pit.column or settings.long_term),
+            mine_all=bool(settings.long_term) if settings.mining.mine_all is None else settings.mining.mine_all,
+            least_fraction=settings.mining.least_fraction,
+            one_ramp=settings.mining.one_ramp,
+            access=access,
+            crusher=crusher,
+            shovels=inputs.shovels,
+            actuals=actuals,
         )
     return Mine(problem, inputs, layout)
 
@@ -88,7 +105,7 @@ def run(project: Project | FilePath, out: FilePath | None = None, *, progress: O
     solver_name(project.settings.search.solver)
     has_results = out is not None and bool(claim_folder(Path(out)))
     mine = prepare(project, progress=progress)
-    schedule = scheduling.plan_long_term(mine.problem, progress=progress, **project.settings.search.given())
+    schedule = scheduling.plan(mine.problem, progress=progress, **project.settings.search.given())
     if progress:
         progress(scheduling.Progress("auditing and writing", schedule.seconds, schedule.objective, schedule.bound))
     results = mine.results(schedule)
@@ -104,13 +121,17 @@ def check(
     """Audit and price a schedule from anywhere: a table of moves, or of units or blocks with a period."""
     mine = prepare(project, progress=progress)
     problem, moves, notes = read_schedule(schedule, mine.problem, mine._inputs)
-    violations = scheduling.audit(problem, moves)
+    equipment = equipment_beside(schedule, problem)
     readable = (
-        moves["source"].isin(problem.names)
+        moves["source"].isin([*problem.names, *(pile.name for pile in problem.piles)])
         & moves["destination"].isin([each.name for each in problem.destinations])
         & moves["period"].isin(problem.numbers)
         & (moves["tonnes"] >= 0)
     )
-    priced = scheduling.price_moves(problem, moves[readable])
+    priced = scheduling.price_moves(problem, moves[readable], **equipment)
+    if problem.one_ramp and "ramp" not in moves:
+        moves.loc[readable, "ramp"] = priced.moves["ramp"].to_numpy()
+        notes.append("The schedule names no ramps, so each unit took the cheapest in each period.")
+    violations = scheduling.audit(problem, moves, **equipment)
     priced = replace(priced, notes=(*notes, *priced.notes))
     return tabulate(mine._inputs, mine._layout, problem, priced, violations)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import NoneType
 from typing import Any, get_args
 
 import tomli_w
@@ -17,7 +18,8 @@ from ..formats.errors import InputError, suggest
 from ..formats.text import FilePath, existing_file, read_text
 from .settings import FORMAT, Settings
 
-_PATH_KEYS = "file|topography|exclude|shell|shells|polygons|nodes"
+_NAMED = ("products", "destinations", "shovels")
+_PATH_KEYS = "file|topography|exclude|shell|shells|polygons|nodes|results"
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ def _map_paths(value: Any, change: Callable[[Path], Any]) -> Any:
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
     *sections, last = key.strip().split(".")
     for depth, name in enumerate(sections):
-        if depth == 1 and sections[0] in ("products", "destinations") and name not in data and last != "kind":
+        if depth == 1 and sections[0] in _NAMED and name not in data and last not in ("kind", "rate_t_per_h"):
             raise InputError(f"Cannot set {key}: there is no '{name}' in [{sections[0]}]. {suggest(name, data)}")
         data = data.setdefault(name, {})
         if not isinstance(data, dict):
@@ -153,6 +155,7 @@ def _known_keys(keys: tuple[str, ...]) -> list[str]:
         if is_section and key not in kind.model_fields:
             return []
         kind = kind.model_fields[key].annotation if is_section else (get_args(kind) or [None])[-1]
+        kind = get_args(kind)[0] if NoneType in get_args(kind) else kind
     return list(getattr(kind, "model_fields", ()))
 
 

@@ -2,18 +2,22 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import geometry, scheduling
 from ..formats.arrays import Array, Ints
-from ..formats.errors import InputError, place
+from ..formats.errors import InputError
 from ..formats.tables import Table, read_table
 from ..formats.text import FilePath
 from ..geometry.block_reader import coordinate_columns
 from ..scheduling.auditing.ledger import STATED
-from ..scheduling.constraints import unit_accounts
+from ..scheduling.past import Past
+from ..scheduling.unit_accounts import unit_accounts
+from . import settings
+from .cycle import block_rows
 from .inputs import TONNES, Inputs
 from .layout import route_units
 
@@ -40,11 +44,21 @@ def read_schedule(
         table, periods = table.take(periods > 0), periods[periods > 0]
     notes = list(table.notes)
     if unit_column:
-        sources: Array = np.array(
-            [int(name) if name.isdecimal() else name for name in table.labels(unit_column)], dtype=object
-        )
+        sources = _sources(table, unit_column)
     else:
-        rows = _block_rows(table, inputs.blocks)
+        if coordinate_columns(table) is None:
+            raise InputError(
+                f"{table.name} must say what is mined. Give it a `source` or `unit` column, or x, y and z."
+            )
+        rows = block_rows(table, inputs.blocks)
+        if (
+            problem.crusher
+            or problem.access is not None
+            or problem.actuals
+            or problem.least_fraction
+            or problem.shovels
+        ):
+            notes.append("Equipment, access, the least fraction and actuals belong to cuts, and were left out.")
         problem, sources = _block_problem(problem, inputs, rows), rows + 1
         notes.append("The schedule was read block by block, with roads for the pit that it digs.")
     at = problem.names.get_indexer(sources)
@@ -52,36 +66,63 @@ def read_schedule(
     stated_t = table.find(("tonnes", "tons")) if unit_column else None
     moves["tonnes"] = table.numbers(stated_t) if stated_t else problem.tonnes[at]
     if column := table.find(("destination", "dest")):
-        known = {each.name.lower(): each.name for each in problem.destinations}
-        moves["destination"] = [known.get(name.lower(), name) for name in table.labels(column)]
+        moves["destination"] = _destinations(table, column, inputs)
     else:
-        accounts = unit_accounts(problem)
+        accounts = unit_accounts(plain := replace(problem, actuals=None, one_ramp=False, shovels=()), Past(plain))
         when = np.clip(periods.astype(np.int64), 1, problem.periods) - 1
-        best = np.where(accounts.allowed, accounts.cash, -np.inf)[at, when].argmax(axis=1)
+        is_open = accounts.allowed & [each.kind != "stockpile" for each in problem.destinations]
+        best = np.where(is_open, accounts.cash, -np.inf)[at, when].argmax(axis=1)
         moves["destination"] = [problem.destinations[index].name for index in best]
         notes.append("The schedule names no destinations, so each row was sent where it earns most.")
     for name in STATED if table.find(["source"]) else ():
         if table.find([name]):
             moves[name] = table.numbers(name)
+    return problem, _with_routes(moves, table), notes
+
+
+def read_actuals(own: settings.Actuals, inputs: Inputs) -> scheduling.Actuals:
+    """Rows from `first_period` on are left out, so that an earlier plan's moves.csv can be corrected and used."""
+    table = read_table(own.file)
+    table = table.take(table.numbers("period") < own.first_period)
+    columns = {name: table.numbers(name) for name in ("period", "tonnes")}
+    columns["source"] = _sources(table, table.find(("source", "unit", "cut")) or "source")
+    moves = pd.DataFrame(columns, index=table.lines).assign(destination=_destinations(table, "destination", inputs))
+    stocks = {name: scheduling.Stock(**each.given()) for name, each in own.stocks.items()}
+    return scheduling.Actuals(_with_routes(moves, table), own.first_period, own.finished, stocks)
+
+
+def equipment_beside(source: FilePath | pd.DataFrame, problem: scheduling.Problem) -> dict[str, pd.DataFrame]:
+    """crushers.csv and shovels.csv, if the problem has that equipment and they lie beside the schedule."""
+    if isinstance(source, pd.DataFrame):
+        return {}
+    folder, tables = Path(source) if Path(source).is_dir() else Path(source).parent, {}
+    for name, equipment in (("crushers", problem.crusher), ("shovels", problem.shovels)):
+        if equipment and (folder / f"{name}.csv").is_file():
+            table = read_table(folder / f"{name}.csv")
+            columns = {key: table.labels(key) for key in ("site", "shovel") if table.find([key])}
+            columns |= {
+                key: table.numbers(key)
+                for key in ("period", "tonnes", "hours", "start_h", "end_h")
+                if table.find([key])
+            }
+            columns |= {"unit": _sources(table, "unit")} if name == "shovels" else {}
+            tables[name] = pd.DataFrame(columns, index=table.lines)
+    return tables
+
+
+def _sources(table: Table, column: str) -> Array:
+    return np.array([int(name) if name.isdecimal() else name for name in table.labels(column)], dtype=object)
+
+
+def _destinations(table: Table, column: str, inputs: Inputs) -> list[str]:
+    known = {each.name.lower(): each.name for each in inputs.destinations}
+    return [known.get(name.lower(), name) for name in table.labels(column)]
+
+
+def _with_routes(moves: pd.DataFrame, table: Table) -> pd.DataFrame:
+    moves = moves.assign(**{name: table.labels(name) for name in ("ramp", "site") if table.find([name])})
     moves.attrs["source"] = None if table.lines is None else table.name
-    return problem, moves, notes
-
-
-def _block_rows(table: Table, blocks: geometry.BlockModel) -> Ints:
-    names = coordinate_columns(table)
-    if names is None:
-        raise InputError(f"{table.name} must say what is mined. Give it a `source` or `unit` column, or x, y and z.")
-    points = np.column_stack([table.numbers(name) for name in names])
-    cells = blocks.grid.indices(points)
-    inside = ((cells >= 0) & (cells < blocks.grid.shape)).all(axis=1)
-    rows = np.full(len(points), -1)
-    rows[inside] = blocks.raster(np.arange(len(blocks)), -1)[tuple(cells[inside].T[::-1])]
-    if len(wrong := np.flatnonzero(rows < 0)):
-        raise InputError(
-            f"{table.where(*wrong)}: the model has no block at {place(points[wrong[0]])}. "
-            "Give block centres in the model's coordinates, and leave out air."
-        )
-    return rows
+    return moves
 
 
 def _block_problem(problem: scheduling.Problem, inputs: Inputs, rows: Ints) -> scheduling.Problem:
@@ -96,4 +137,5 @@ def _block_problem(problem: scheduling.Problem, inputs: Inputs, rows: Ints) -> s
         grades=inputs.grades,
         labels={name: name for name in inputs.labels},
     )
-    return replace(problem, units=units, hauls=route_units(inputs, units), whole_units=False)
+    for_cuts: dict[str, Any] = {"crusher": None, "access": None, "actuals": None, "least_fraction": 0.0, "shovels": ()}
+    return replace(problem, units=units, hauls=route_units(inputs, units), whole_units=False, **for_cuts)

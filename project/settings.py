@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from ..routing import RampDesign, Truck
+from ..routing import Conveyor, RampDesign, Truck
 from ..routing.trucks import DEFAULT_TRUCK
 from ..scheduling import Emissions
 
@@ -79,6 +79,7 @@ class Units(Section):
     max_blocks: Count | None = None
     rock: str | None = None
     polygons: Path | None = None
+    column: str | None = None
     panel_diagonal_m: Positive | None = None
     order_from_ramp: bool = False
     clear_ramp: bool = False
@@ -109,6 +110,15 @@ class Tonnage(Section):
 
 class Mining(Tonnage):
     max_benches_per_period: Count | None = None
+    mine_all: bool | None = None
+    least_fraction: Annotated[float, Field(ge=0, le=1)] = 0.0
+    one_ramp: bool = False
+
+
+class Access(Section):
+    margin_blocks: Annotated[int, Field(ge=0)] = 1
+    sides: list[Literal["north", "east", "south", "west"]] = ["north", "east", "south", "west"]
+    slope_rule: bool = True
 
 
 class Window(Section):
@@ -118,7 +128,7 @@ class Window(Section):
 
 
 class Destination(Tonnage):
-    kind: Literal["plant", "crusher", "dump"]
+    kind: Literal["plant", "crusher", "dump", "stockpile"]
     position: Position | str | None = None
     cost_per_t: NonNegative = 0.0
     recovery: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}
@@ -126,6 +136,60 @@ class Destination(Tonnage):
     feeds: str | None = None
     only: dict[str, list[str | float]] = {}
     grades: dict[str, Window] = {}
+    plants: list[str] | str | None = None
+    capacity_t: NonNegative | None = None
+    opening_t: NonNegative | None = None
+    opening_grades: dict[str, NonNegative] | None = None
+    reclaim_grades: dict[str, NonNegative] | None = None
+    max_reclaim_t: ByPeriod | None = None
+    rehandling_cost_per_t: NonNegative | dict[str, NonNegative] | None = None
+
+
+Belt: Any = _optional_fields(Conveyor, cost_per_t_bench=(NonNegative | None, None))
+
+
+class FixedCrusher(Section):
+    capital_cost: NonNegative | None = None
+    cost_per_t: NonNegative | None = None
+
+
+class Crusher(Section):
+    feeds: list[str] | str
+    mode: Literal["semi-mobile", "fixed", "trucks"] = "semi-mobile"
+    sites: dict[str, Position] = {}
+    max_sites: Annotated[int, Field(ge=0)] = 40
+    pad_m: Positive = 40.0
+    cost_per_t: NonNegative = 0.0
+    capital_cost: NonNegative = 0.0
+    move_cost: NonNegative = 0.0
+    downtime_days: NonNegative = 0.0
+    max_t: ByPeriod | None = None
+    min_stay_periods: Count = 1
+    max_moves: Annotated[int, Field(ge=0)] | None = None
+    min_site_t: NonNegative = 0.0
+    max_site_t: NonNegative | None = None
+    fixed_sites: list[str] | str = []
+    installed_at: str | None = None
+    committed: bool = False
+    conveyor: Belt = Belt()
+    fixed: FixedCrusher = FixedCrusher()
+
+
+class LongTerm(Section):
+    results: Path
+    period: Count
+
+
+class Stock(Section):
+    tonnes: NonNegative
+    grades: dict[str, NonNegative] = {}
+
+
+class Actuals(Section):
+    file: Path
+    first_period: Annotated[int, Field(ge=2)]
+    finished: list[int] = []
+    stocks: dict[str, Stock] = {}
 
 
 class Roads(Section):
@@ -158,6 +222,8 @@ class Search(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     solver: str = "cbc"
     smoothing: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    window: Count = 3
+    step: Count | None = None
 
 
 class Output(Section):
@@ -165,8 +231,23 @@ class Output(Section):
 
 
 Ramps: Any = _optional_fields(RampDesign, generate=(bool | None, None), exits=(list[Position], []))
-Trucks: Any = _optional_fields(Truck, preset=(str, DEFAULT_TRUCK), speed_limit_kmh=(Positive, 40.0))
+Trucks: Any = _optional_fields(
+    Truck, preset=(str, DEFAULT_TRUCK), speed_limit_kmh=(Positive, 40.0), utilisation=(Positive, 0.65)
+)
 Factors: Any = _optional_fields(Emissions, preset=(str, "default"))
+ShovelTruck: Any = _optional_fields(Truck, preset=(str, DEFAULT_TRUCK))
+
+
+class Shovel(Section):
+    rate_t_per_h: Positive | str
+    digs: Literal["ore", "waste", "any"] = "any"
+    only: dict[str, list[str | float]] = {}
+    availability: ByPeriod = 1.0
+    truck: ShovelTruck | None = None
+    move_kmh: Positive = 1.0
+    move_cost_per_km: NonNegative = 0.0
+    max_faces_per_period: Count | None = None
+    start: int | None = None
 
 
 class Settings(Section):
@@ -175,6 +256,7 @@ class Settings(Section):
     currency: str = "$"
     periods: Count
     period_months: Positive = 12.0
+    hours_per_day: Annotated[float, Field(gt=0, le=24)] = 24.0
     objective: Literal["npv_less_carbon", "npv", "least_carbon"] = "npv_less_carbon"
     blocks: Blocks
     pit: Pit
@@ -184,6 +266,11 @@ class Settings(Section):
     economics: Economics
     mining: Mining = Mining()
     destinations: dict[str, Destination]
+    access: Access | None = None
+    crusher: Crusher | None = None
+    shovels: dict[str, Shovel] = {}
+    long_term: LongTerm | None = None
+    actuals: Actuals | None = None
     roads: Roads = Roads()
     ramps: Ramps = Ramps()
     truck: Trucks = Trucks()

@@ -11,8 +11,13 @@ import pandas as pd
 import shapely
 
 from .. import geometry, routing, scheduling
+from ..scheduling.accounting import hauls_as_mined
+from ..scheduling.costing import COSTS
+from ..scheduling.emissions import ACTIVITIES
+from ..scheduling.period_totals import Feeds
 from ..scheduling.periods import by_period
 from ..viz import Results
+from .crusher_layout import crusher_layers, crusher_summary
 from .inputs import TONNES, Inputs
 from .layout import Layout
 from .settings import FORMAT
@@ -29,9 +34,14 @@ def tabulate(
     schedule: scheduling.Schedule,
     violations: list[scheduling.Violation],
 ) -> Results:
-    units, hauls, settings = problem.units, problem.hauls, inputs.project.settings
-    assert isinstance(units, geometry.Units) and isinstance(hauls, routing.Hauls)
-    roads, outcomes = hauls.as_mined(schedule.moves).roads, _unit_outcomes(units, schedule.moves)
+    units, hauls, settings = problem.units, hauls_as_mined(problem, schedule.moves), inputs.project.settings
+    assert isinstance(units, geometry.Units) and hauls is not None
+    roads, outcomes = hauls.roads, _unit_outcomes(problem, schedule.moves)
+    equipment = crusher_layers(problem, schedule, roads, inputs.blocks.crs)
+    idle = set(hauls.destinations) - set(inputs.places) - set(schedule.periods.get("site", ()))
+    roads.remove_edges_from(
+        [(a, b) for a, b, data in roads.edges(data=True) if data.get("kind") == "spur" and data["name"] in idle]
+    )
     blocks = _block_table(inputs, units, outcomes)
     tables = {"units": units.table, "moves": schedule.moves, "periods": schedule.periods, "block_schedule": blocks}
     wanted = settings.output.precedence
@@ -55,11 +65,12 @@ def tabulate(
         "outlines": geometry.pit_outlines(inputs.blocks, periods),
         "roads": routing.roads_to_geodataframe(roads),
         "destinations": _places(problem, roads, inputs.blocks.crs),
+        **equipment,
     }
     if len(units) <= _MOST_UNIT_POLYGONS:
         layers["units"] = units.to_geodataframe().join(outcomes.drop(columns=units.table.columns, errors="ignore"))
     notes = [*inputs.notes, *layout.notes, *schedule.notes]
-    if (left_t := units.table["tonnes"].sum() - schedule.moves["tonnes"].sum()) > 0.02 * units.table["tonnes"].sum():
+    if (left_t := units.table["tonnes"] @ (1 - outcomes["mined_share"])) > 0.02 * units.table["tonnes"].sum():
         notes.append(
             f"The plan leaves {left_t:,.0f} t of the pit in the ground, and generated ramps still follow the whole "
             "pit's wall. Add periods, or lower pit.revenue_factor to size the pit to the plan."
@@ -74,6 +85,10 @@ def tabulate(
         "search_seconds": round(schedule.seconds, 2),
         **{key: getattr(schedule, key) for key in ("npv", "co2e_t", "carbon_cost", "penalties")},
         **{key: float(schedule.periods[key].sum()) for key in ("mined_t", "haul_t_km", "diesel_l", "electricity_kwh")},
+        "trucks_needed": int(schedule.periods["trucks_needed"].max()),
+        "costs": {name.removesuffix("_cost"): float(schedule.periods[name].sum()) for name in _costs(schedule)},
+        "co2e_by_activity_t": {name: float(schedule.periods[f"co2e_{name}_t"].sum()) for name in ACTIVITIES},
+        **crusher_summary(problem, schedule),
         "products_t": {
             each.name: float(schedule.periods[f"product_{each.name}_t"].sum()) for each in inputs.economics.products
         },
@@ -85,6 +100,7 @@ def tabulate(
         "currency": settings.currency,
         "periods": problem.periods,
         "period_months": settings.period_months,
+        "hours_per_period": problem.economics.hours_per_period,
         "units": len(units),
         "unit_kind": "blocks" if units.table["blocks"].max() == 1 else "cuts",
         "pit": {
@@ -109,8 +125,17 @@ def _plain(name: Any) -> Any:
     return name.item() if isinstance(name, np.generic) else name
 
 
-def _unit_outcomes(units: geometry.Units, moves: pd.DataFrame) -> pd.DataFrame:
+def _costs(schedule: scheduling.Schedule) -> list[str]:
+    return [
+        name
+        for name in (*COSTS, "capital_cost", "relocation_cost", "shovel_move_cost", "carbon_cost")
+        if name in schedule.periods
+    ]
+
+
+def _unit_outcomes(problem: scheduling.Problem, moves: pd.DataFrame) -> pd.DataFrame:
     """A row for each unit: when it is last mined, where most of it goes, and its totals."""
+    moves = moves[moves["source"].isin(problem.names)].astype({"source": np.int64})
     by_unit = moves.groupby("source")
     sent = moves.groupby(["source", "destination"], as_index=False)["tonnes"].sum().sort_values("tonnes")
     outcomes = pd.DataFrame({"first_period": by_unit["period"].min(), "period": by_unit["period"].max()}).astype(
@@ -118,9 +143,13 @@ def _unit_outcomes(units: geometry.Units, moves: pd.DataFrame) -> pd.DataFrame:
     )
     outcomes["destination"] = sent.groupby("source")["destination"].last()
     outcomes = outcomes.join(by_unit[["tonnes", "cash", "co2e_t", "carbon_cost"]].sum())
-    outcomes = outcomes.reindex(units.table["unit"]).reset_index(drop=True)
-    mined_t = outcomes.pop("tonnes").astype(float).fillna(0)
-    return outcomes.assign(mined_share=(mined_t / units.table["tonnes"]).round(9))
+    outcomes = outcomes.reindex(problem.names)
+    outcomes["mined_share"] = (outcomes.pop("tonnes").astype(float).fillna(0) / problem.tonnes).round(9)
+    if problem.actuals:
+        gone = outcomes.index.isin(problem.actuals.finished)
+        outcomes.loc[gone, "mined_share"] = 1.0
+        outcomes.loc[gone & outcomes["period"].isna(), ["first_period", "period"]] = problem.actuals.first_period - 1
+    return outcomes.reset_index(drop=True)
 
 
 def _block_table(inputs: Inputs, units: geometry.Units, outcomes: pd.DataFrame) -> pd.DataFrame:
@@ -138,8 +167,7 @@ def _block_table(inputs: Inputs, units: geometry.Units, outcomes: pd.DataFrame) 
 
 def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> pd.DataFrame:
     """Each limit in each period, with the amount planned and whether it binds, to within 1 %."""
-    moves, parts = schedule.moves, []
-    sent = pd.Index([each.name for each in problem.destinations]).get_indexer(moves["destination"])
+    feeds, parts = Feeds(problem, schedule.moves), []
 
     def add(name: str, kind: str, amount: Any, low: Any, high: Any) -> None:
         binds = (amount >= 0.99 * high) | ((low > 0) & (amount <= 1.01 * low))
@@ -151,19 +179,11 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
         )
 
     for limit in problem.limits:
-        feed = moves["tonnes"].to_numpy() * problem.costing.reaching(limit.destinations)[sent]
-        amount: Any = np.bincount(moves["period"] - 1, feed, problem.periods)
-        if isinstance(limit, scheduling.GradeWindow):
-            grade = problem.material.numbers(limit.grade)[problem.names.get_indexer(moves["source"])]
-            amount = np.bincount(moves["period"] - 1, feed * grade, problem.periods) / np.where(
-                amount > 0, amount, np.nan
-            )
-        add(
-            limit.name,
-            "grade" if isinstance(limit, scheduling.GradeWindow) else "tonnes",
-            amount,
-            *problem.range_of(limit),
-        )
+        kind = "grade" if isinstance(limit, scheduling.GradeWindow) else "tonnes"
+        add(limit.name, kind, feeds.amount(limit), *problem.range_of(limit))
+    for pile in (each for each in problem.piles if each.capacity_t is not None):
+        closing_t = schedule.tables["stockpiles"].query("stockpile == @pile.name")["closing_t"].to_numpy()
+        add(f"{pile.name} stock", "stock", closing_t, 0 * closing_t, 0 * closing_t + pile.capacity_t)
     if problem.carbon.cap_t is not None:
         caps = by_period(problem.carbon.cap_t, problem.periods, "cap_t", np.inf)
         add("carbon", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * np.array(problem.numbers), caps)
@@ -197,6 +217,9 @@ def _assumptions(inputs: Inputs) -> dict[str, Any]:
         **{f"Destination: {name}": each.model_dump(exclude_none=True) for name, each in settings.destinations.items()},
         "Pit": {key: getattr(value, "name", value) for key, value in settings.pit.given().items()},
         "Mining": settings.mining.given(),
+        "Access": settings.access.given() if settings.access else {},
+        "Crusher": settings.crusher.model_dump(exclude_none=True) if settings.crusher else {},
+        **{f"Shovel: {name}": each.model_dump(exclude_none=True) for name, each in settings.shovels.items()},
         "Carbon": asdict(inputs.carbon),
         "Emission factors": asdict(inputs.emissions),
         "Truck": asdict(inputs.truck),

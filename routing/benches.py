@@ -60,6 +60,16 @@ class Benches:
     def footprint(self, pushback: int) -> Mask:
         return np.asarray(((self.stage != AIR) & (self.stage <= pushback)).any(axis=0))
 
+    def passed(self, starts: Floats, ends: Floats) -> Mask:
+        """The columns [j, i] that these straight pieces run over."""
+        lengths = np.linalg.norm((ends - starts)[:, :2], axis=1)
+        passed = np.zeros(self.stage.shape[1:], dtype=bool)
+        for share in np.linspace(0, 1, max(9, int(2 * lengths.max(initial=0) / min(self.grid.size[:2])) + 2)):
+            cells = self.grid.indices((starts + share * (ends - starts))[:, :2])
+            i, j = np.clip(cells, 0, np.array(passed.shape[::-1]) - 1).T
+            passed[j, i] = True
+        return passed
+
     def pieces(self, pushback: int, level: int) -> Ints:
         """The separate holes in a bench once this pushback is done, numbered from 1."""
         if (pushback, level) not in self._pieces:

@@ -1,9 +1,23 @@
 """Belt conveyors: energy and cost per tonne from length and lift."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..formats.errors import require_between
 from .trucks import GRAVITY
+
+
+@dataclass(frozen=True)
+class ConveyorRoute:
+    """A belt's length along its slope, its net lift, and its 3D line if it has one."""
+
+    length_m: float
+    lift_m: float = 0.0
+    line: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        require_between("A conveyor's length_m", self.length_m, 0)
+        require_between("A conveyor's lift_m", self.lift_m, -self.length_m - 1e-6, self.length_m + 1e-6)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The road graph: a networkx DiGraph whose nodes have x, y and z and whose edges are straight.
 
 Edges have `length_m` and `rise_m`, and may have `name`, `closed`, `opens` and `closes` (the first and last period of
-use), `speed_limit_kmh`, `rolling_resistance_pct` and `trolley`. Generated ones have `kind` too.
+use), `speed_limit_kmh`, `rolling_resistance_pct`, `trolley` and `built`. Generated ones have `kind` too.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -19,7 +19,7 @@ from ..formats.errors import InputError
 Node: TypeAlias = Hashable
 
 _SHOWN = (
-    "name", "kind", "pushback", "bench", "opens", "closes", "closed", "trolley", "speed_limit_kmh",
+    "name", "kind", "pushback", "bench", "opens", "closes", "closed", "built", "trolley", "speed_limit_kmh",
     "rolling_resistance_pct",
 )  # fmt: skip
 

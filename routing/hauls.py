@@ -1,7 +1,7 @@
 """Every unit's haul to every destination, with one search per destination and direction."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from .graph import Node, editable
 from .ramps import SURFACE_ROAD
 from .road_life import RoadLife, ramp_precedence
 from .search import DIESEL_KG_PER_L, GRID_KG_PER_KWH, Criterion, Network, Tree, criterion_weights
-from .tipping_points import add_destination, add_site
+from .tipping_points import OWN_BENCH, add_destination, add_site, is_in_pit
 from .trucks import Truck, truck_preset
 
 MEASURES = ("length_m", "cycle_minutes", "diesel_l_per_t", "electricity_kwh_per_t")
@@ -46,7 +46,11 @@ class Hauls:
         self._unit, self._node = unit[order], np.concatenate(nodes)[order]
         self._bench_m = np.concatenate([leg.distance_m for leg in legs])[order]
         self._leg = np.repeat(np.arange(len(legs)), [len(leg.units) for leg in legs])[order]
+        self._spur_of = np.array([network.roads.edges[edge].get("site", "") for edge in network.edges], dtype=str)
+        self._ramp_of = np.array([leg.entry.name for leg in legs], dtype=str)
         self._trees: dict[tuple[str, bytes, bytes], tuple[Tree, Tree]] = {}
+        self._measured: dict[tuple[Any, ...], Floats] = {}
+        self._by_truck: dict[str, tuple[Network, Any, Any]] = {}
         self.notes: tuple[str, ...] = tuple(network.roads.graph["notes"])
 
     @property
@@ -60,6 +64,11 @@ class Hauls:
     @property
     def destinations(self) -> list[str]:
         return list(self._ends)
+
+    @property
+    def ramps(self) -> list[str]:
+        """The names of the roads by which units leave their benches."""
+        return sorted(set(self._ramp_of.tolist()) - {OWN_BENCH})
 
     @property
     def roads(self) -> nx.DiGraph:
@@ -76,13 +85,27 @@ class Hauls:
         """Whether a schedule can open or remove roads."""
         return bool(self._life.groups)
 
-    def table(self, period: int | None = None) -> pd.DataFrame:
-        """The best haul for each unit and destination."""
-        return self._frame(period, best_only=True)
+    def table(
+        self, period: int | None = None, *, destinations: Sequence[str] | None = None, ramp: str | None = None
+    ) -> pd.DataFrame:
+        """The best haul for each unit and destination, or the best that leaves its bench by this `ramp`."""
+        usable, names = self._network.open_in(period), self._known(destinations)
+        return self._frame(names, [self._best(name, usable, self._weights, ramp) for name in names])
 
-    def alternatives(self, period: int | None = None) -> pd.DataFrame:
+    def alternatives(self, period: int | None = None, *, destinations: Sequence[str] | None = None) -> pd.DataFrame:
         """The best haul by each road that a unit can drive to."""
-        return self._frame(period, best_only=False)
+        usable, names = self._network.open_in(period), self._known(destinations)
+        return self._frame(names, [self._options(name, usable, self._weights)[:2] for name in names])
+
+    def between(self, start: str, end: str, period: int | None = None, *, least: bool = False) -> Floats:
+        """`MEASURES` for a haul from one destination to another, as from a stockpile. Infinite if there is none."""
+        node = self._network.position[self._ends[self._known([start, end])[0]]]
+        result = np.full(len(MEASURES), np.inf)
+        for weights in self._criteria(least):
+            out, back = (tree.totals[[node], :4] for tree in self._search(end, self._network.open_in(period), weights))
+            if np.isfinite(out + back).all():
+                result = np.minimum(result, self._per_tonne(out + back, out[:, 0])[0])
+        return result
 
     def entries(self) -> pd.DataFrame:
         """The points where units join the roads: `ramp`, `x`, `y`, `z`."""
@@ -103,10 +126,21 @@ class Hauls:
         network.opens, network.closes = np.maximum(network.opens, opens), np.minimum(network.closes, closes)
         return mined
 
+    def with_truck(self, truck: Truck | None) -> "Hauls":
+        """The same hauls, over the roads as they are here, for another truck."""
+        if truck is None or truck == self.truck:
+            return self
+        if (key := repr(truck)) not in self._by_truck:
+            self._by_truck[key] = (Network(self._network.roads, truck), {}, {})
+        other = copy.copy(self)
+        network, other._trees, other._measured = self._by_truck[key]
+        other._network = network = copy.copy(network)
+        network.opens, network.closes = self._network.opens, self._network.closes
+        return other
+
     def line(self, unit: int, destination: str, period: int | None = None) -> Any:
         """The loaded route as a 3D line."""
-        if destination not in self._ends:
-            raise InputError(f"There is no destination '{destination}'. {suggest(destination, self._ends)}")
+        self._known([destination])
         row = int(pd.Index(self.units.table["unit"]).get_indexer([unit])[0])
         if row < 0:
             raise InputError(f"There is no unit {unit}. Units are listed in the `unit` column of their table.")
@@ -140,32 +174,56 @@ class Hauls:
         pairs = ramp_precedence(self._benches, self._network, self._life, self._own_ways_out(), clear_ramp)
         return pd.DataFrame(self.units.table["unit"].to_numpy()[pairs], columns=["unit", "requires"])
 
-    def measures(self, period: int | None, *, least: bool = False) -> Floats:
+    def measures(
+        self,
+        period: int | None,
+        *,
+        least: bool = False,
+        destinations: Sequence[str] | None = None,
+        ramp: str | None = None,
+    ) -> Floats:
         """`MEASURES` as an array [unit, destination, measure], infinite where there is no route.
 
         With `least`, each measure is the lowest by any route, which no schedule's own roads can beat.
         """
-        usable = self._network.open_in(period)
-        result = np.full((len(self.units), len(self._ends), len(MEASURES)), np.inf)
-        criteria = [self._weights, *(np.eye(5)[: len(MEASURES)] if least else ())]
-        for column, name in enumerate(self._ends):
-            for weights in criteria:
-                options, figures = self._best(name, usable, weights)
+        usable, names = self._network.open_in(period), self._known(destinations)
+        result = np.full((len(self.units), len(names), len(MEASURES)), np.inf)
+        for column, name in enumerate(names):
+            key = (name, np.packbits(usable).tobytes(), least, ramp)
+            if (known := self._measured.get(key)) is not None:
+                result[:, column] = known
+                continue
+            for weights in self._criteria(least):
+                options, figures = self._best(name, usable, weights, ramp)
                 rows = self._unit[options]
                 result[rows, column] = np.minimum(result[rows, column], figures)
+            if len(self._measured) * len(self.units) > 2_000_000:
+                self._measured.clear()
+            self._measured[key] = result[:, column].copy()
         return result
 
+    def _known(self, names: Sequence[str] | None) -> list[str]:
+        for name in (name for name in names or () if name not in self._ends):
+            raise InputError(f"There is no destination '{name}'. {suggest(name, self._ends)}")
+        return list(self._ends if names is None else names)
+
+    def _criteria(self, least: bool) -> list[Floats]:
+        # A diesel truck draws no electricity by any route.
+        count = len(MEASURES) - (self.truck.drive == "diesel")
+        return [self._weights, *(np.eye(5)[:count] if least else ())]
+
     def _search(self, destination: str, usable: Mask, weights: Floats) -> tuple[Tree, Tree]:
+        usable = usable & ((self._spur_of == "") | (self._spur_of == destination))  # a site is no thoroughfare
         key = (destination, np.packbits(usable).tobytes(), weights.tobytes())
-        if key not in self._trees:
+        if (trees := self._trees.get(key)) is None:
             if len(self._trees) * len(self._network.nodes) > 2_000_000:
                 self._trees.clear()
             root = self._ends[destination]
-            self._trees[key] = (
+            trees = self._trees[key] = (
                 self._network.tree(root, weights, usable, loaded=True, inbound=True),
                 self._network.tree(root, weights, usable, loaded=False, inbound=False),
             )
-        return self._trees[key]
+        return trees
 
     def _options(self, destination: str, usable: Mask, weights: Floats) -> tuple[Ints, Floats, Floats]:
         """The options that have a way there and back, with the figures and the score of each."""
@@ -180,14 +238,20 @@ class Hauls:
         per_metre = np.array([2.0, *np.sum([truck.travel(1.0, 0.0, loaded=each) for each in (True, False)], axis=0)])
         figures = round_trip[nodes] + bench_m[:, None] * per_metre
         scores = figures @ weights[:4]
-        figures += [0, *truck.standing(truck.stop_minutes / 60)]
-        figures *= [1, 60, 1 / truck.payload_t, 1 / truck.payload_t]
-        figures[:, 0] = out.totals[nodes, 0] + bench_m
-        # A battery that gains over a round trip has nowhere to sell the surplus.
-        return options, np.maximum(figures, 0), scores
+        return options, self._per_tonne(figures, out.totals[nodes, 0] + bench_m), scores
 
-    def _best(self, destination: str, usable: Mask, weights: Floats) -> tuple[Ints, Floats]:
-        return self._best_of(*self._options(destination, usable, weights), weights)
+    def _per_tonne(self, round_trips: Floats, loaded_m: Floats) -> Floats:
+        truck = self.truck
+        figures = round_trips + np.array([0, *truck.standing(truck.stop_minutes / 60)])
+        figures *= [1, 60, 1 / truck.payload_t, 1 / truck.payload_t]
+        figures[:, 0] = loaded_m
+        # A battery that gains over a round trip has nowhere to sell the surplus.
+        return np.asarray(np.maximum(figures, 0))
+
+    def _best(self, destination: str, usable: Mask, weights: Floats, ramp: str | None = None) -> tuple[Ints, Floats]:
+        options, figures, scores = self._options(destination, usable, weights)
+        kept = slice(None) if ramp is None else np.isin(self._ramp_of, (ramp, OWN_BENCH))[self._leg[options]]
+        return self._best_of(options[kept], figures[kept], scores[kept], weights)
 
     def _best_of(self, options: Ints, figures: Floats, scores: Floats, weights: Floats) -> tuple[Ints, Floats]:
         if not len(options):
@@ -202,17 +266,15 @@ class Hauls:
         best = ties[np.diff(unit[ties], prepend=-1) != 0]
         return options[best], figures[best]
 
-    def _frame(self, period: int | None, *, best_only: bool) -> pd.DataFrame:
-        usable = self._network.open_in(period)
-        found = [(self._best if best_only else self._options)(name, usable, self._weights)[:2] for name in self._ends]
+    def _frame(self, names: list[str], found: list[tuple[Ints, Floats]]) -> pd.DataFrame:
         options, figures = (np.concatenate(each) for each in zip(*found, strict=True))
         destination = np.repeat(np.arange(len(found)), [len(each[0]) for each in found])
-        heights = self._network.points[[self._network.position[end] for end in self._ends.values()], 2]
-        ramp_of_leg, ramps = pd.factorize(np.array([leg.entry.name for leg in self._legs], dtype=object))
+        heights = self._network.points[[self._network.position[self._ends[name]] for name in names], 2]
+        ramp_of_leg, ramps = pd.factorize(self._ramp_of.astype(object))
         rows = self._unit[options]
         table = {
             "unit": self.units.table["unit"].to_numpy()[rows],
-            "destination": pd.Categorical.from_codes(destination, self.destinations),
+            "destination": pd.Categorical.from_codes(destination, names),
             "ramp": pd.Categorical.from_codes(ramp_of_leg[self._leg[options]], ramps),
             "length_m": figures[:, 0],
             "rise_m": heights[destination] - self.units.table["bench"].to_numpy()[rows],
@@ -225,7 +287,7 @@ class Hauls:
         network, name = self._network, self.destinations[0]
         stages = np.array([network.roads.edges[edge].get("pushback", 0) for edge in network.edges])
         kinds = np.array([network.roads.edges[edge].get("kind", "") for edge in network.edges])
-        by_surface = np.array([leg.entry.name == SURFACE_ROAD for leg in self._legs])
+        by_surface = self._ramp_of == SURFACE_ROAD
         for pushback in self._benches.pushbacks:
             own = ((stages == pushback) & (kinds != "link")) | np.isin(kinds, ("surface", "spur"))
             usable = network.open_in(None) & (own | ((kinds == "") & ~self._life.perishable))
@@ -289,8 +351,8 @@ def find_hauls(
     """Route every unit to every destination: a point or a named node within `reach_m` of a road.
 
     A truck drives on its own bench, clear of the void and the wall, to the nearest point of each road that comes
-    within `reach_m` of that bench. Its loaded and empty legs are routed apart. `sites` are further destinations
-    inside the pit, such as crusher sites, each a point (x, y, z) on a bench floor.
+    within `reach_m` of that bench. Its loaded and empty legs are routed apart. `sites` are further destinations that
+    need not be open to every unit, such as crusher sites. One inside the pit is a point (x, y, z) on a bench floor.
     """
     require_between("reach_m", reach_m, 0)
     weights = criterion_weights(by, diesel_kg_per_l, grid_kg_per_kwh)
@@ -299,13 +361,17 @@ def find_hauls(
     roads, benches = editable(roads), Benches(units)
     refine_near_pit(roads, benches, reach_m)
     ends = {name: add_destination(roads, benches, name, where, reach_m) for name, where in destinations.items()}
+    sites = dict(sites or {})
+    for name in sites.keys() & ends.keys():
+        raise InputError(f"'{name}' is both a destination and a site. Rename one.")
     entries, reach = bench_entries(roads, benches), road_reach(benches, reach_m)
     legs = [leg for pushback in benches.pushbacks for leg in bench_legs(benches, entries, reach, pushback)]
     _require_entries(benches, legs, reach_m)
     stranded = {int(unit) for leg in legs if leg.floor[2] for unit in leg.units}
-    for name, where in (sites or {}).items():
-        if name in ends:
-            raise InputError(f"'{name}' is both a destination and a site. Rename one.")
+    for name, where in sites.items():
+        if not is_in_pit(benches, where):
+            ends[name] = add_destination(roads, benches, name, where, reach_m)
+            continue
         level, entry = add_site(roads, benches, entries, name, where, reach)
         ends[name] = entry.nodes[0]
         direct = (leg for each in benches.pushbacks for leg in bench_legs(benches, {level: [entry]}, reach, each))

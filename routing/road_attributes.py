@@ -9,7 +9,7 @@ from ..formats.tables import Table
 
 _YES = ("1", "true", "t", "yes", "y", "x", "si", "sí")
 _NO = ("", "0", "false", "f", "no", "n")
-_FLAGS = {"closed": ("closed", "is_closed"), "trolley": ("trolley", "trolley_line")}
+_FLAGS = {"closed": ("closed", "is_closed"), "trolley": ("trolley", "trolley_line"), "built": ("built", "exists")}
 _NUMBERS = {
     # Shapefiles cut names to ten letters.
     "speed_limit_kmh": (("speed_limit_kmh", "speed_limit", "speed_limi", "maxspeed", "max_speed", "speed"), 1, 200),

@@ -34,7 +34,8 @@ class RoadLife:
         starts, ends = edge_ends(roads, edges)
         generated: dict[tuple[Any, ...], list[int]] = {}
         for at, edge in enumerate(edges):
-            if (data := roads.edges[edge]).get("kind") in ("ramp", "bench", "link", "hill", "surface"):
+            data = roads.edges[edge]
+            if data.get("kind") in ("ramp", "bench", "link", "hill", "surface") or "site" in data:
                 key = (
                     data["kind"],
                     data["pushback"],
@@ -49,10 +50,16 @@ class RoadLife:
         steps = ends[drawn] - starts[drawn]
         is_ramp = np.abs(steps[:, 2]) > _LEAST_RAMP_GRADE * np.linalg.norm(steps[:, :2], axis=1)
         self._follow_drawn(drawn, (starts[drawn] + ends[drawn]) / 2, is_ramp)
+        self.opened_by[[at for at in drawn if roads.edges[edges[at]].get("built")]] = _NONE
 
     @property
     def perishable(self) -> Mask:
         return np.asarray(self._rests_on[:, 0] != _NONE)
+
+    def supports(self, edges: Ints) -> Ints:
+        """Units that keep these edges standing, for as long as none of them is started."""
+        groups = np.unique(self._rests_on[edges, 0])
+        return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *(self.groups[at] for at in groups if at >= 0)]))
 
     def periods(self, started: Floats, finished: Floats) -> tuple[Floats, Floats]:
         """Each edge's first and last period, given each unit's first and last (infinity if it is never mined)."""
@@ -72,13 +79,12 @@ class RoadLife:
     ) -> None:
         benches = self._benches
         stage, unit_at = benches.stage, benches.unit_at
-        passed = np.zeros(stage.shape[1:], dtype=bool)
-        for share in np.linspace(0, 1, 9):
-            cells = benches.grid.indices((starts + share * (ends - starts))[:, :2])
-            i, j = np.clip(cells, 0, np.array(passed.shape[::-1]) - 1).T
-            passed[j, i] = True
+        passed = benches.passed(starts, ends)
         later = (stage > pushback) & (stage != STAYS)
-        if kind == "surface":
+        if kind == "spur":  # across a bench floor, to an in-pit site
+            ground = unit_at[max(level - 1, 0)][passed & (stage[max(level - 1, 0)] >= pushback) & (level > 0)]
+            ground = ground[ground >= 0]
+        elif kind == "surface":
             ground = unit_at[:level][later[:level] & passed]
         else:
             i, j = benches.grid.indices(np.array(serves))

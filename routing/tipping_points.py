@@ -12,6 +12,8 @@ from .graph import Node, add_edge, add_node, add_road, positions
 from .ramps import destination_point
 from .routes import join_road
 
+OWN_BENCH = "bench"  # stands for the ramp, where a unit drives straight to a site on its own floor
+
 
 def add_destination(roads: nx.DiGraph, benches: Benches, name: str, where: Any, reach_m: float) -> Node:
     """A node of its own, on a spur from the nearest road."""
@@ -24,6 +26,15 @@ def add_destination(roads: nx.DiGraph, benches: Benches, name: str, where: Any, 
     add_edge(roads, on_road, node, kind="spur", name=name)
     add_edge(roads, node, on_road, kind="spur", name=name)
     return node
+
+
+def is_in_pit(benches: Benches, where: Any) -> bool:
+    """Whether a point lies over or in ground that is mined."""
+    if isinstance(where, str):
+        return False
+    cell = benches.grid.indices(np.array(where, dtype=np.float64)[:2])
+    is_inside = bool(((cell >= 0) & (cell < benches.grid.shape[:2])).all())
+    return is_inside and bool(benches.footprint(benches.pushbacks[-1])[cell[1], cell[0]])
 
 
 def add_site(
@@ -55,7 +66,8 @@ def add_site(
                 best = int(distances.argmin())
                 way = floor.path(reach, int(cells[best]))[1:]
                 way = np.column_stack([way, np.full(len(way), point[2])])
-                add_road(roads, entry.nodes[best], way, node, kind="spur", name=name)
+                tags = {"site": name, "pushback": pushback, "bench": point[2], "serves": tuple(entry.points[best, :2])}
+                add_road(roads, entry.nodes[best], way, node, kind="spur", name=name, **tags)
     if not roads.degree[node]:
         raise NoRouteError(f"No road reaches site '{name}' at {place(point)}. Extend a ramp to its bench, or move it.")
-    return level, Entry("bench", [node], point[None])
+    return level, Entry(OWN_BENCH, [node], point[None])

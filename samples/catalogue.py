@@ -6,9 +6,12 @@ from pathlib import Path
 from ..formats.errors import InputError, first_few, require_between, suggest
 from ..formats.safe_write import replacing_files
 from ..formats.text import FilePath
+from .blending import write_blending
 from .carbon import write_carbon
+from .crusher import write_crusher
+from .shovels import write_shovels
 
-_WRITERS = {"carbon": write_carbon}
+_WRITERS = {"carbon": write_carbon, "crusher": write_crusher, "blending": write_blending, "shovels": write_shovels}
 SAMPLES = tuple(_WRITERS)
 
 

@@ -1,37 +1,47 @@
-"""Economics, emissions, the planners, and the audit."""
+"""Economics, emissions, the planner, and the audit."""
 
 from .accounting import emission_table, price_moves
+from .actuals import Actuals, Stock
 from .auditing import Violation, audit
 from .costing import block_values
-from .economics import Destination, Economics, Product
+from .crushers import CrusherSite, InPitCrusher, crusher_site
+from .economics import Destination, Economics, Product, Stockpile
 from .emissions import CarbonPolicy, Emissions, bond_kwh_per_t, carbon_price_path, emissions_preset
 from .limits import Flows, GradeWindow, TonnageLimit
-from .long_term import plan_long_term
 from .minelib import MineLibResult, solve_minelib
+from .planning import plan
 from .problem import Problem
 from .schedule import Progress, Schedule
+from .shovels import Shovel
 
 __all__ = [
+    "Actuals",
     "CarbonPolicy",
+    "CrusherSite",
     "Destination",
     "Economics",
     "Emissions",
     "Flows",
     "GradeWindow",
+    "InPitCrusher",
     "MineLibResult",
     "Problem",
     "Product",
     "Progress",
     "Schedule",
+    "Shovel",
+    "Stock",
+    "Stockpile",
     "TonnageLimit",
     "Violation",
     "audit",
     "block_values",
     "bond_kwh_per_t",
     "carbon_price_path",
+    "crusher_site",
     "emission_table",
     "emissions_preset",
-    "plan_long_term",
+    "plan",
     "price_moves",
     "solve_minelib",
 ]

@@ -5,121 +5,232 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formats.arrays import Floats
-from ..formats.errors import InputError, suggest
+from ..formats.arrays import Floats, Ints
 from ..formats.tables import Table
 from ..routing import Hauls
-from .limits import GradeWindow
+from .haul_lookup import columns_of, require_periods, rows_of
+from .mixing import mix
+from .period_totals import LEADING, objective_of, period_totals
 from .periods import by_period
-from .pieces import count_pieces
 from .problem import Problem
 from .schedule import Schedule
 
-_LEADING = ["period", "source", "destination", "tonnes", "haul_km", "cash", "co2e_t", "carbon_cost"]
+UNROUTED = "moves have no road in their period, so their haulage is understated."
 
 
-def price_moves(problem: Problem, moves: pd.DataFrame) -> Schedule:
+def price_moves(
+    problem: Problem, moves: pd.DataFrame, *, crushers: pd.DataFrame | None = None, shovels: pd.DataFrame | None = None
+) -> Schedule:
     """Price a table of `period`, `source`, `destination` and `tonnes` on the roads as that table leaves them.
+
+    A source is a unit or a stockpile. The crusher's sites come from `crushers`, a table of `period` and `site`, or else
+    from the moves' `site`. Under `one_ramp`, a unit with no `ramp` takes the cheapest for its period. `shovels` is
+    a table of `period`, `shovel`, `unit` and `tonnes`, in the order of its `start_h` or else of its rows.
 
     This does not check the plan: `audit` does. A move with no road in its period is priced on the best road of any
     period, or on none if there is none, and a note says so.
     """
-    table = Table(moves.reset_index(drop=True), "the moves")
-    priced, unrouted = _priced_rows(problem, table)
-    periods = _period_totals(problem, priced)
+    work = problem.fleet.priced_work(shovels) if problem.shovels and shovels is not None else None
+    pricing = _Pricing(problem, Table(moves.reset_index(drop=True), "the moves"), crushers, work)
+    priced, unrouted = pricing.moves()
+    periods = period_totals(problem, priced, pricing.sites)
+    tables = {"stockpiles": pricing.stocks.table(problem)} if problem.piles else {}
+    if work is not None:
+        tables = {
+            "shovels": work,
+            "shovel_use": problem.fleet.use_table(work),
+            "trucks": problem.fleet.truck_table(priced),
+        }
+        periods["shovel_move_cost"] = np.bincount(work["period"] - 1, work["move_cost"], problem.periods)
+        periods["cash"] -= periods["shovel_move_cost"]
+        by_type = tables["trucks"].groupby("period")["trucks_needed"].sum().to_numpy()
+        periods["trucks_needed"] = np.maximum(periods["trucks_needed"], by_type)
     discount = periods["discount_factor"].to_numpy()
     npv, carbon_cost, penalties = (float(periods[name] @ discount) for name in ("cash", "carbon_cost", "penalties"))
-    objective = npv * (problem.objective != "least_carbon") - carbon_cost * (problem.objective != "npv") - penalties
-    notes = (f"{unrouted:,} moves have no road in their period, so their haulage is understated.",) * bool(unrouted)
-    return Schedule(priced, periods, objective, npv, carbon_cost, penalties, float(priced["co2e_t"].sum()), notes=notes)
+    if problem.crusher:
+        tables["crushers"] = _crusher_table(problem, pricing.sites)
+    objective, notes = float(objective_of(problem, periods).sum()), (f"{unrouted:,} {UNROUTED}",) * bool(unrouted)
+    co2e_t = float(priced["co2e_t"].sum())
+    return Schedule(priced, periods, objective, npv, carbon_cost, penalties, co2e_t, tables=tables, notes=notes)
 
 
 def emission_table(problem: Problem, period: int = 1) -> pd.DataFrame:
-    """What each whole unit would emit and burn at each destination it can reach, by activity."""
-    hauls = problem.hauls if isinstance(problem.hauls, Hauls) else None
-    measures, parts = problem.haul_measures(period, hauls), []
+    """What each whole unit would emit and burn, by activity, if trucked to each destination that it can reach."""
+    lookup, parts = problem.haul_lookup, []
+    measures = lookup.measures(period, mined=problem.hauls if isinstance(problem.hauls, Hauls) else None)
     for column, destination in enumerate(problem.destinations):
         rows = np.flatnonzero(np.isfinite(measures[:, column, 0]))
         haul = measures[rows, column]
-        rates = problem.costing.per_tonne(problem.material, rows, destination, period - 1, haul, problem.payload_t)
+        rates = problem.costing.per_tonne(problem.material, rows, destination, period - 1, haul, lookup.payload_t)
         names = [name for name in rates if name.startswith("co2e") or name in ("diesel_l", "electricity_kwh")]
+        names = [name for name in names if name not in ("co2e_conveying_t", "co2e_rehandling_t")]
         totals = {name: rates[name] * problem.tonnes[rows] for name in names}
         keys = {"unit": problem.names[rows], "destination": destination.name, "haul_km": haul[:, 0] / 1000}
         parts.append(pd.DataFrame(keys | totals))
     return pd.concat(parts, ignore_index=True)
 
 
-def _priced_rows(problem: Problem, table: Table) -> tuple[pd.DataFrame, int]:
-    names = [each.name for each in problem.destinations]
-    period, tonnes, rows = table.numbers("period"), table.numbers("tonnes"), problem.rows_of(table, "source")
-    columns = pd.Index(names).get_indexer(table.labels("destination"))
-    for row in np.flatnonzero(columns < 0)[:1]:
-        name = table.labels("destination")[row]
-        raise InputError(f"{table.where(row)}: '{name}' is not a destination. {suggest(name, names)}")
-    for row in np.flatnonzero(~np.isin(period, problem.numbers))[:1]:
-        raise InputError(
-            f"{table.where(row)}: period {period[row]:g} is not one of 1 to {problem.periods}. Correct it."
+def hauls_as_mined(problem: Problem, moves: pd.DataFrame) -> Hauls | None:
+    if not isinstance(problem.hauls, Hauls):
+        return None
+    dug = moves.loc[moves["tonnes"] >= 0, ["source", "period"]]
+    if problem.actuals and (gone := [unit for unit in problem.actuals.finished if unit not in set(dug["source"])]):
+        dug = pd.concat([dug, pd.DataFrame({"source": gone, "period": problem.actuals.first_period - 1})])
+    return problem.hauls.as_mined(dug)
+
+
+def _crusher_table(problem: Problem, sites: Ints) -> pd.DataFrame:
+    assert problem.crusher
+    names, hosts = problem.crusher.site_names, [(), *(site.hosts for site in problem.crusher.sites)]
+    rows = [(at + 1, names[site], unit) for at, site in enumerate(sites) for unit in hosts[site] or [None]]
+    return pd.DataFrame(rows, columns=["period", "site", "unit"], dtype=object).astype({"period": int, "site": "str"})
+
+
+class _Pricing:
+    """A table of moves as arrays. Periods count from 0, and `pile` is -1 for rock."""
+
+    def __init__(
+        self, problem: Problem, table: Table, crushers: pd.DataFrame | None, work: pd.DataFrame | None
+    ) -> None:
+        self._problem, self._table, self._lookup = problem, table, problem.haul_lookup
+        self._names = [each.name for each in problem.destinations]
+        periods, self._tonnes = table.numbers("period"), table.numbers("tonnes")
+        require_periods(table, periods, problem.periods)
+        self._when, self._sent = periods.astype(np.int64) - 1, columns_of(self._names, table, "destination")
+        sources, piles = table.frame[table.column("source")], [pile.name for pile in problem.piles]
+        self._pile = pd.Index(piles, dtype=object).get_indexer(sources) if piles else np.full(len(sources), -1)
+        self._is_rock, self._rows = self._pile < 0, np.zeros(len(sources), dtype=np.int64)
+        self._rows[self._is_rock] = rows_of(problem.names, table.take(self._is_rock), "source")
+        self._shovel = np.full(len(sources), -1)
+        if work is not None:
+            owners = work.sort_values("period", kind="stable").drop_duplicates("unit").set_index("unit")["shovel"]
+            self._shovel = pd.Index(problem.fleet.names).get_indexer(owners.reindex(problem.names))[self._rows]
+            self._shovel[self._when + 1 < (problem.actuals.first_period if problem.actuals else 1)] = -1
+        self._trucks = [*(each.truck for each in problem.shovels), None]
+        feeds = problem.crusher.feeds if problem.crusher else ()
+        is_fed = np.isin(self._names, feeds)[self._sent] & self._is_rock
+        self.sites = self._sites(is_fed, crushers)
+        self._site = self.sites[self._when] * is_fed
+        self._grades = np.zeros((len(sources), len(problem.grades)))
+        for column, values in enumerate(problem.grades.values()):
+            self._grades[:, column] = values[self._rows]
+        in_t, out_t = np.zeros((2, len(piles), problem.periods))
+        in_metal = np.zeros((*in_t.shape, len(problem.grades)))
+        onto = pd.Index(piles, dtype=object).get_indexer(self._names)[self._sent]
+        tipped, taken = (onto >= 0) & self._is_rock, ~self._is_rock
+        np.add.at(in_t, (onto[tipped], self._when[tipped]), self._tonnes[tipped])
+        np.add.at(in_metal, (onto[tipped], self._when[tipped]), (self._tonnes[:, None] * self._grades)[tipped])
+        np.add.at(out_t, (self._pile[taken], self._when[taken]), self._tonnes[taken])
+        self.stocks = mix(problem, in_t, in_metal, out_t)
+        self._grades[taken] = self.stocks.opening_grades[self._pile[taken], self._when[taken]]
+
+    def _sites(self, is_fed: Any, crushers: pd.DataFrame | None) -> Ints:
+        """Through a period that says nothing of it, the crusher stays where it was."""
+        problem, crusher = self._problem, self._problem.crusher
+        if crusher is None:
+            return np.zeros(problem.periods, dtype=np.int64)
+        stated = np.full(problem.periods, -1)
+        table = self._table.take(is_fed) if crushers is None else Table(crushers, "the crusher's sites")
+        if crushers is not None or table.find(["site"]):
+            periods, names = table.numbers("period"), table.labels("site")
+            require_periods(table, periods, problem.periods)
+            when, sites = periods.astype(np.int64) - 1, np.zeros(len(names), dtype=np.int64)
+            sites[names != ""] = columns_of(crusher.site_names, table.take(names != ""), "site")
+            stated[when[::-1]] = sites[::-1]
+        elif problem.actuals is None and crusher.fixed_sites and "any" not in crusher.fixed_sites:
+            stated[: len(crusher.fixed_sites)] = [crusher.site_names.index(name) for name in crusher.fixed_sites]
+        known = np.append(crusher.first_site, stated)
+        return np.asarray(known[np.maximum.accumulate(np.where(known >= 0, np.arange(len(known)), 0))][1:])
+
+    def moves(self) -> tuple[pd.DataFrame, int]:
+        problem, crusher = self._problem, self._problem.crusher
+        sources = pd.Series(problem.names[self._rows])
+        if not self._is_rock.all():
+            piles = np.array([pile.name for pile in problem.piles], dtype=object)
+            sources = sources.astype(object).where(self._is_rock, piles[self._pile])
+        frame = pd.DataFrame({"period": self._when + 1, "source": sources, "tonnes": self._tonnes})
+        frame["destination"] = np.array(self._names, dtype=object)[self._sent]
+        mined, ramps = hauls_as_mined(problem, frame), np.full(len(frame), "", dtype=object)
+        if problem.one_ramp:
+            frame["ramp"] = ramps = self._ramps(mined)
+        if problem.shovels:
+            frame["shovel"] = np.array([*problem.fleet.names, ""], dtype=object)[self._shovel]
+        if crusher:
+            frame["site"] = np.array(["", *crusher.site_names[1:]], dtype=object)[self._site]
+        haul = self._hauls(np.arange(len(frame)), self._when, ramps, mined)
+        if len(lost := np.flatnonzero(np.isinf(haul[:, 0]))):
+            at_any_time = (np.full(len(frame), period) for period in range(problem.periods))
+            least = np.min([self._hauls(lost, when, 0 * ramps, None) for when in at_any_time], axis=0)
+            haul[lost] = np.where(np.isinf(least), 0, least)
+        grades: dict[str, Floats] = dict(zip(problem.grades, self._grades.T, strict=True))
+        amounts = self._amounts(grades, haul)
+        price = by_period(problem.carbon.price, problem.periods, "The carbon price")[self._when]
+        frame = frame.assign(haul_km=haul[:, 0] / 1000, carbon_cost=price * amounts["co2e_t"], **amounts)
+        frame = frame.assign(**{f"grade_{name}": values for name, values in grades.items()})
+        unrouted = int((self._when[lost] + 1 >= (problem.actuals.first_period if problem.actuals else 1)).sum())
+        return frame[[*LEADING, *(name for name in frame if name not in LEADING)]], unrouted
+
+    def _hauls(self, chosen: Ints, when: Ints, ramps: Any, mined: Hauls | None) -> Floats:
+        problem, haul = self._problem, np.zeros((len(chosen), 4))
+        places = [*self._names, *(problem.crusher.site_names[1:] if problem.crusher else ())]
+        place = np.where(self._site > 0, len(self._names) - 1 + self._site, self._sent)[chosen]
+        keys = pd.DataFrame({"when": when[chosen], "place": place, "ramp": ramps[chosen], "pile": self._pile[chosen]})
+        keys["shovel"] = self._shovel[chosen]
+        for (period, column, ramp, pile, shovel), at in keys.groupby(list(keys)).indices.items():
+            if pile >= 0:
+                haul[at] = self._lookup.reclaim(problem.piles[pile].name, places[column], period + 1, mined=mined)
+            else:
+                measures = self._lookup.measures(
+                    period + 1, [places[column]], mined=mined, ramp=ramp or None, truck=self._trucks[shovel]
+                )
+                haul[at] = measures[self._rows[chosen[at]], 0]
+        return haul
+
+    def _ramps(self, mined: Hauls | None) -> Any:
+        problem, table, names = self._problem, self._table, self._lookup.ramps
+        ramps = table.labels("ramp").copy() if table.find(["ramp"]) else np.full(len(self._rows), "", dtype=object)
+        ramps[~self._is_rock] = ""
+        blank = np.flatnonzero((ramps == "") & self._is_rock)
+        if not len(blank) or not names:
+            return ramps
+        when, rows = self._when[blank], self._rows[blank]
+        visit = np.unique(rows * problem.periods + when, return_inverse=True)[1]
+        price = by_period(problem.carbon.price, problem.periods, "The carbon price")[when] * (
+            problem.objective != "npv"
         )
-    frame = pd.DataFrame({"period": period.astype(np.int64), "source": problem.names[rows], "tonnes": tonnes})
-    frame["destination"] = np.array(names, dtype=object)[columns]
-    mined = problem.hauls.as_mined(frame) if isinstance(problem.hauls, Hauls) else None
-    haul = np.zeros((len(frame), 4))
-    for number in frame["period"].unique().tolist():
-        now = np.flatnonzero(period == number)
-        haul[now] = problem.haul_measures(number, mined)[rows[now], columns[now]]
-    if len(lost := np.flatnonzero(np.isinf(haul[:, 0]))):
-        least = np.min([problem.haul_measures(number)[rows[lost], columns[lost]] for number in problem.numbers], axis=0)
-        haul[lost] = np.where(np.isinf(least), 0, least)
-    amounts: dict[str, Floats] = {}
-    for column, destination in enumerate(problem.destinations):
-        here = np.flatnonzero(columns == column)
-        when = frame["period"].to_numpy()[here] - 1
-        rates = problem.costing.per_tonne(
-            problem.material, rows[here], destination, when, haul[here], problem.payload_t
-        )
-        for name, rate in rates.items():
-            amounts.setdefault(name, np.zeros(len(frame)))[here] = rate * tonnes[here]
-    price = by_period(problem.carbon.price, problem.periods, "The carbon price")[frame["period"] - 1]
-    frame = frame.assign(haul_km=haul[:, 0] / 1000, carbon_cost=price * amounts["co2e_t"], **amounts)
-    return frame[[*_LEADING, *(name for name in frame if name not in _LEADING)]], len(lost)
+        costs = []
+        for name in names:
+            haul = self._hauls(blank, self._when, np.full(len(ramps), name, dtype=object), mined)
+            is_lost, haul = np.isinf(haul[:, 0]), np.where(np.isinf(haul), 0, haul)
+            rates = problem.costing.per_tonne(
+                problem.material, rows, problem.destinations[0], when, haul, self._lookup.payload_t
+            )
+            # A trace of length settles ties, as when haulage is free.
+            cost = rates["haul_cost"] * (problem.objective != "least_carbon") + price * rates["co2e_hauling_t"]
+            cost = (cost + 1e-12 * haul[:, 0]) * self._tonnes[blank]
+            costs.append(np.bincount(visit, np.where(is_lost, 1e30, cost)))
+        ramps[blank] = np.array(names, dtype=object)[np.argmin(costs, axis=0)][visit]
+        return ramps
 
-
-def _period_totals(problem: Problem, moves: pd.DataFrame) -> pd.DataFrame:
-    when, tonnes = moves["period"].to_numpy() - 1, moves["tonnes"].to_numpy()
-    rows = problem.names.get_indexer(moves["source"])
-    sent = pd.Index([each.name for each in problem.destinations]).get_indexer(moves["destination"])
-
-    def total(values: Any) -> Floats:
-        return np.bincount(when, values, problem.periods).astype(np.float64)
-
-    def fed(names: Any) -> Floats:
-        return np.asarray(tonnes * problem.costing.reaching(names)[sent])
-
-    totals: dict[str, Any] = {"period": np.array(problem.numbers), "mined_t": total(tonnes)}
-    windows = [limit for limit in problem.limits if isinstance(limit, GradeWindow)]
-    grades = dict.fromkeys([*(each.grade for each in problem.economics.products), *(each.grade for each in windows)])
-    for destination in problem.destinations:
-        feed = fed([destination.name])
-        totals[f"to_{destination.name}_t"] = total(feed)
-        for grade in grades if destination.is_plant else ():
-            with np.errstate(invalid="ignore"):
-                totals[f"grade_{destination.name}_{grade}"] = total(
-                    feed * problem.material.numbers(grade)[rows]
-                ) / total(feed)
-    totals["haul_t_km"] = total(tonnes * moves["haul_km"])
-    totals |= {name: total(moves[name]) for name in moves.columns[_LEADING.index("cash") :]}
-    policy = problem.carbon
-    if policy.limit_t is not None:
-        over = totals["co2e_t"] - by_period(policy.limit_t, problem.periods, "The carbon limit_t")
-        totals["carbon_cost"] += np.where(over > 0, policy.penalty_per_t, policy.reward_per_t) * over
-    totals["penalties"] = np.zeros(problem.periods)
-    for limit in problem.limits:
-        low, high = problem.range_of(limit)
-        amount = feed_t = total(fed(limit.destinations))
-        penalty = limit.penalty if isinstance(limit, GradeWindow) else limit.penalty_per_t
-        if isinstance(limit, GradeWindow):
-            amount = total(fed(limit.destinations) * problem.material.numbers(limit.grade)[rows])
-            low, high = low * feed_t, np.where(np.isinf(high), np.inf, np.nan_to_num(high, posinf=0) * feed_t)
-        totals["penalties"] += (penalty or 0) * (np.maximum(low - amount, 0) + np.maximum(amount - high, 0))
-    totals["discount_factor"] = problem.economics.discount_factors(problem.periods)
-    return pd.DataFrame(totals | count_pieces(problem, rows, when))
+    def _amounts(self, grades: dict[str, Floats], haul: Floats) -> dict[str, Floats]:
+        problem, material = self._problem, pd.DataFrame(grades, index=range(len(haul)))
+        if isinstance(cost := problem.economics.mining_cost_per_t, str):
+            material[cost] = problem.costing.grade(problem.material, cost)[self._rows]
+        keys = pd.DataFrame({"sent": self._sent, "site": self._site, "pile": self._pile})
+        groups = keys.groupby(list(keys)).indices or {(0, 0, -1): np.arange(0)}
+        payloads_t = np.array([truck.payload_t if truck else self._lookup.payload_t for truck in self._trucks])
+        amounts: dict[str, Floats] = {}
+        for (column, site, pile), at in groups.items():
+            rates = problem.costing.per_tonne(
+                Table(material, "the moves"),
+                at,
+                problem.destinations[column],
+                self._when[at],
+                haul[at],
+                payloads_t[self._shovel[at]],
+                belt=problem.crusher.belt(site, self._names[column]) if problem.crusher and site else None,
+                pile=problem.piles[pile] if pile >= 0 else None,
+            )
+            for name, rate in rates.items():
+                amounts.setdefault(name, np.zeros(len(haul)))[at] = rate * self._tonnes[at]
+        return amounts

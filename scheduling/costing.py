@@ -1,8 +1,8 @@
 """Cash, energy and CO2e for one tonne moved: the one place where they are worked out for planning."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,18 @@ from ..formats.tables import Table, label_text
 from ..geometry import BlockModel
 from ..geometry.blocks import PerBlock
 from ..routing import Hauls
-from .economics import GRADE_UNITS, PRICE_UNITS, Destination, Economics
+from .economics import GRADE_UNITS, PRICE_UNITS, Destination, Economics, Stockpile
 from .emissions import ACTIVITIES, Emissions
 from .periods import by_period
 
-COSTS = ("mining_cost", "haul_cost", "processing_cost")
+COSTS = ("mining_cost", "haul_cost", "conveying_cost", "processing_cost", "tipping_cost", "rehandling_cost")
+
+
+class Belt(NamedTuple):
+    """What the in-pit crusher and its conveyor add to each tonne."""
+
+    cost_per_t: float
+    electricity_kwh_per_t: float
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,11 @@ class Costing:
                 raise InputError(
                     f"'{each.name}' feeds '{each.feeds}', which is not a plant. {suggest(each.feeds, plants)}"
                 )
+            takers = [other.name for other in self.destinations if other.kind in ("plant", "crusher")]
+            for name in set(each.plants if isinstance(each, Stockpile) else ()) - set(takers):
+                raise InputError(
+                    f"'{each.name}' is reclaimed to '{name}', which is not a plant. {suggest(name, takers)}"
+                )
             for name in each.recovery.keys() - set(products):
                 raise InputError(f"'{each.name}' recovers '{name}', which is not a product. {suggest(name, products)}")
 
@@ -53,7 +65,11 @@ class Costing:
         return np.array([not names or each.name in names or each.feeds in names for each in self.destinations])
 
     def admits(self, material: Table, destination: Destination) -> Mask:
+        """A stockpile is mixed, so it takes only what all of its plants do."""
         admitted = np.ones(len(material.frame), dtype=bool)
+        onward = destination.plants if isinstance(destination, Stockpile) else ()
+        for plant in (each for each in self.destinations if each.name in onward):
+            admitted &= self.admits(material, plant)
         for column, labels in (rule for each in self.chain(destination) for rule in each.only.items()):
             admitted &= np.isin(material.labels(column), [label_text(label) for label in labels])
         return admitted
@@ -71,9 +87,21 @@ class Costing:
         return values
 
     def per_tonne(
-        self, material: Table, rows: Any, destination: Destination, period: Ints | int, haul: Floats, payload_t: float
+        self,
+        material: Table,
+        rows: Any,
+        destination: Destination,
+        period: Ints | int,
+        haul: Floats,
+        payload_t: float | Floats,
+        *,
+        belt: Belt | None = None,
+        pile: Stockpile | None = None,
     ) -> dict[str, Floats]:
-        """Rates for `material[rows]`, with periods from 0. `haul[..., i]` follows `routing.hauls.MEASURES`."""
+        """Rates for `material[rows]`, with periods from 0. `haul[..., i]` follows `routing.hauls.MEASURES`.
+
+        The material is mined, unless it is reclaimed from a `pile`.
+        """
         economics, factors, chain = self.economics, self.emissions, self.chain(destination)
         length_km, truck_hours = haul[..., 0] / 1000, haul[..., 1] / 60 / payload_t
         rates: dict[str, Any] = {"revenue": 0.0}
@@ -83,24 +111,34 @@ class Costing:
             price = by_period(product.price, self.periods, f"The price of {product.name}")[period]
             rates[f"product_{product.name}_t"] = recovered
             rates["revenue"] = rates["revenue"] + recovered * PRICE_UNITS[product.per] * (price - product.selling_cost)
-        mining = economics.mining_cost_per_t
+        mining = 0.0 if pile else economics.mining_cost_per_t
         rates["mining_cost"] = self.grade(material, mining)[rows] if isinstance(mining, str) else mining
         rates["haul_cost"] = economics.haul_cost_per_t_km * length_km + economics.truck_cost_per_h * truck_hours
-        rates["processing_cost"] = sum(each.cost_per_t for each in chain)
+        rates["conveying_cost"] = belt.cost_per_t if belt else 0.0
+        is_treated = chain[-1].is_plant
+        rates["processing_cost"] = sum(each.cost_per_t for each in chain) * is_treated
+        rates["tipping_cost"] = destination.cost_per_t * (not is_treated)
+        rehandling = pile.rehandling_cost_per_t if pile else 0.0
+        rates["rehandling_cost"] = (
+            rehandling.get(destination.name, 0) if isinstance(rehandling, Mapping) else rehandling
+        )
         rates["cash"] = rates["revenue"] - sum(rates[name] for name in COSTS)
 
-        diesel = {"drilling": factors.drilling_l_per_t, "loading": factors.loading_l_per_t}
-        diesel_l: dict[str, Any] = {**diesel, "ancillary": factors.ancillary_l_per_t, "hauling": haul[..., 2]}
+        activities = ("rehandling",) if pile else ("drilling", "loading", "ancillary")
+        diesel_l: dict[str, Any] = {name: getattr(factors, f"{name}_l_per_t") for name in activities}
+        diesel_l["hauling"] = haul[..., 2]
         power_kwh: dict[str, Any] = {
             "hauling": haul[..., 3],
-            "crushing": factors.crushing_kwh_per_t * chain[-1].is_plant,
+            "conveying": belt.electricity_kwh_per_t if belt else 0.0,
+            # Stockpiled rock's crushing is counted once, when it reaches the plant.
+            "crushing": factors.crushing_kwh_per_t * (is_treated or (belt is not None and destination.kind == "dump")),
             "processing": sum(each.electricity_kwh_per_t for each in chain),
         }
         grid = by_period(factors.grid_kg_per_kwh, self.periods, "grid_kg_per_kwh")[period]
         kg = {
             name: diesel_l.get(name, 0) * factors.diesel_kg_per_l + power_kwh.get(name, 0) * grid for name in ACTIVITIES
         }
-        kg["blasting"] = factors.explosive_kg_per_t * factors.explosive_kg_per_kg
+        kg["blasting"] = factors.explosive_kg_per_t * factors.explosive_kg_per_kg * (pile is None)
         if factors.haul_kg_per_t_km is not None:
             kg["hauling"] = factors.haul_kg_per_t_km * length_km
             diesel_l["hauling"], power_kwh["hauling"] = kg["hauling"] / (factors.diesel_kg_per_l or np.inf), 0.0
@@ -148,6 +186,8 @@ def block_accounts(
     accounts = np.full((3, len(blocks), len(destinations)), np.nan)
     for column, destination in enumerate(destinations):
         haul, payload_t = np.zeros(4), 1.0
+        if isinstance(destination, Stockpile):
+            continue
         if hauls is not None and measures is not None:
             if destination.name not in hauls.destinations:
                 continue

@@ -10,7 +10,17 @@ from ..formats.errors import InputError, require_between, suggest
 from ..routing.search import DIESEL_KG_PER_L, GRID_KG_PER_KWH
 from .periods import ByPeriod
 
-ACTIVITIES = ("drilling", "blasting", "loading", "hauling", "ancillary", "crushing", "processing")
+ACTIVITIES = (
+    "drilling",
+    "blasting",
+    "loading",
+    "hauling",
+    "conveying",
+    "ancillary",
+    "crushing",
+    "processing",
+    "rehandling",
+)
 
 
 def bond_kwh_per_t(work_index_kwh_per_t: float, feed_um: float, product_um: float) -> float:
@@ -33,6 +43,7 @@ class Emissions:
     explosive_kg_per_kg: float = 0.66 * 0.18 + 0.34 * 0.137  # ANFO and emulsion
     loading_l_per_t: float = 0.18
     ancillary_l_per_t: float = 0.26
+    rehandling_l_per_t: float = 0.18
     crushing_kwh_per_t: float = bond_kwh_per_t(17.325, 75_000, 15_000)
     haul_kg_per_t_km: float | None = None
 
@@ -45,11 +56,25 @@ class Emissions:
 # The paper's equation 4: a 166 t truck with 92.2 t aboard climbs at 10 % all the way, against 3 % both ways.
 _PAPER_HAUL_MJ_PER_T_KM = 9.81 * (92.2 * 0.10 + 0.03 * (2 * 166 - 92.2)) / 92.2
 _PAPER = Emissions(diesel_kg_per_l=2.64, grid_kg_per_kwh=0.56 * 3.6, haul_kg_per_t_km=0.61 * _PAPER_HAUL_MJ_PER_T_KM)
-_PRESETS = {"default": Emissions(), "mirzehi": _PAPER, "mirzehi-per-kwh": replace(_PAPER, grid_kg_per_kwh=0.56)}
+# That paper gives kg per tonne. Its mining figure stands under loading, and its processing figure under crushing.
+_RAHNEMA = Emissions(
+    drilling_l_per_t=0,
+    explosive_kg_per_t=0,
+    loading_l_per_t=0.537 / DIESEL_KG_PER_L,
+    ancillary_l_per_t=0.0686 / DIESEL_KG_PER_L,
+    crushing_kwh_per_t=0.69 / GRID_KG_PER_KWH,
+    haul_kg_per_t_km=0.223,
+)
+_PRESETS = {
+    "default": Emissions(),
+    "mirzehi": _PAPER,
+    "mirzehi-per-kwh": replace(_PAPER, grid_kg_per_kwh=0.56),
+    "rahnema": _RAHNEMA,
+}
 
 
 def emissions_preset(name: str = "default", **changes: Any) -> Emissions:
-    """ "mirzehi" has that paper's coefficients as printed; "mirzehi-per-kwh" reads its 0.56 per kWh, not per MJ."""
+    """ "mirzehi" and "rahnema" have those papers' factors. "mirzehi-per-kwh" reads its 0.56 per kWh, not per MJ."""
     if name not in _PRESETS:
         raise InputError(f"'{name}' is not an emissions preset. {suggest(name, _PRESETS)}")
     return replace(_PRESETS[name], **changes)

@@ -12,7 +12,8 @@ from .periods import ByPeriod
 class TonnageLimit:
     """Tonnes into these destinations in each period, or tonnes mined if none is named.
 
-    With a `penalty_per_t` the limit is soft: each tonne outside it costs that much, discounted.
+    What is reclaimed from a stockpile counts toward its plant, and not as mined. With a `penalty_per_t` the limit
+    is soft: each tonne outside it costs that much, discounted.
     """
 
     min_t: ByPeriod | None = None
@@ -70,6 +71,11 @@ class Selection:
     destinations: tuple[str, ...] | None
     weight: str | None
 
+    @property
+    def counts_reclaim(self) -> bool:
+        """As in a limit, the feed to a destination includes what comes from stockpiles."""
+        return self.units is None and self.destinations is not None
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -94,6 +100,7 @@ class Flows:
         """A python-mip variable for the tonnes mined from these units, in these periods, to these destinations.
 
         Each takes one value or several, and means all if left out. `weight` multiplies by a column, such as a grade.
+        With destinations and no units, what is reclaimed from stockpiles counts too.
         """
         self._selections.append(Selection(_several(units), _several(periods), _several(destinations), weight))
         return self._model.add_var()

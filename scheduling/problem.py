@@ -15,18 +15,23 @@ from ..formats.errors import InputError, require_between, suggest
 from ..formats.tables import Table, usual_spelling
 from ..geometry import Units
 from ..geometry.dag import mining_order
-from ..routing import Hauls, truck_preset
+from ..routing import Hauls
 from ..routing.hauls import MEASURES
+from .actuals import Actuals
 from .costing import Costing
-from .economics import Destination, Economics
+from .crushers import InPitCrusher
+from .economics import Destination, Economics, Stockpile
 from .emissions import CarbonPolicy, Emissions
-from .limits import Flows, GradeWindow, Limit, Rule, record_rules
+from .fleet import Fleet
+from .haul_lookup import HaulLookup, rows_of
+from .limits import Flows, GradeWindow, Limit, Rule, TonnageLimit, record_rules
 from .periods import by_period
+from .shovels import Shovel
 
 OBJECTIVES = ("npv_less_carbon", "npv", "least_carbon")
 MOST_PERIODS = 600
 _MOST_CHOICES = 150_000_000
-_KNOWN_COLUMNS = ("unit", "tonnes", "requires", "destination", "period", "rise_m", *MEASURES)
+_KNOWN_COLUMNS = ("unit", "tonnes", "requires", "destination", "period", "ramp", "rise_m", *MEASURES)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,10 +39,13 @@ class Problem:
     """`units` is a `geometry.Units`, or a frame of `unit`, `tonnes` and grades.
 
     `precedence` is a frame of `unit` and `requires`, or a DAG with edges in mining order; `Units` bring their own.
-    `hauls` is a `routing.Hauls`, or a frame like its `table()` with an optional `period`. A pair that the frame leaves
-    out cannot be hauled, and with no hauls at all, haulage is free. A unit may be split between periods and
+    `hauls` is a `routing.Hauls`, or a frame like its `alternatives()` with an optional `period`. A pair that the frame
+    leaves out cannot be hauled, and with no hauls at all, haulage is free. A unit may be split between periods and
     destinations unless `whole_units`. `constraints(model, flows)` may add linear python-mip constraints.
     `trust_final_wall` stops the audit from checking a designed wall against the slope rule.
+
+    A period takes none of a unit or at least its `least_fraction`, and with `one_ramp`, all by one ramp. `access` is a
+    frame like `geometry.access_sets`: a unit listed there starts only once one of its ways is clear.
     """
 
     units: Units | pd.DataFrame = field(repr=False)
@@ -54,14 +62,21 @@ class Problem:
     max_benches_per_period: int | None = None
     constraints: Callable[[Any, Flows], object] | None = None
     trust_final_wall: bool = False
+    mine_all: bool = False
+    least_fraction: float = 0.0
+    one_ramp: bool = False
+    access: pd.DataFrame | None = field(default=None, repr=False)
+    crusher: InPitCrusher | None = None
+    shovels: Sequence[Shovel] = ()
+    actuals: Actuals | None = None
 
     def __post_init__(self) -> None:
         require_between("periods", self.periods, 1, MOST_PERIODS)
         if not isinstance(self.periods, Integral):
             raise InputError(f"periods is {self.periods}. Give a whole number.")
-        for name in ("destinations", "limits"):
+        for name in ("destinations", "limits", "shovels"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
-        for name in ("units", "precedence", "hauls"):
+        for name in ("units", "precedence", "hauls", "access"):
             if isinstance(frame := getattr(self, name), pd.DataFrame):
                 object.__setattr__(self, name, usual_spelling(frame, _KNOWN_COLUMNS))
         if self.objective not in OBJECTIVES:
@@ -92,6 +107,102 @@ class Problem:
                     f"{period + 1}. Make its minimum no more than its maximum."
                 )
         mining_order(self.names.to_numpy(), self.arcs)
+        require_between("least_fraction", self.least_fraction, 0, 1)
+        self._check_piles()
+        if self.crusher:
+            self._check_crusher(self.crusher)
+        if self.shovels:
+            self._check_shovels()
+        if self.actuals:
+            require_between("The first period to plan", self.actuals.first_period, 2, self.periods)
+            self.positions(self.actuals.finished, "The finished units")
+
+    def _check_shovels(self) -> None:
+        others = {"whole_units": self.whole_units, "least_fraction": self.least_fraction, "one_ramp": self.one_ramp}
+        for name in (name for name, is_set in {**others, "stockpiles": self.piles}.items() if is_set):
+            raise InputError(f"Shovels cannot be planned with {name}. Remove one or the other.")
+        _ = self.fleet  # which checks each shovel
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet(self.shovels, self.material, self.hauls, self.economics, self.periods)
+
+    def _check_piles(self) -> None:
+        names = [pile.name for pile in self.piles]
+        for name in self.actuals.stocks.keys() - set(names) if self.actuals else ():
+            raise InputError(f"A surveyed stock is given for '{name}', which is no stockpile. {suggest(name, names)}")
+        for pile in self.piles:
+            if pile.name in self.names:
+                raise InputError(f"'{pile.name}' is both a unit and a stockpile. Rename one.")
+            by_period(pile.max_reclaim_t, self.periods, f"The max_reclaim_t of '{pile.name}'", np.inf)
+            surveyed = self.actuals.stocks.get(pile.name) if self.actuals else None
+            for grade in {*pile.opening_grades, *pile.reclaim_grades, *(surveyed.grades if surveyed else ())}:
+                if grade not in self.material.frame:
+                    known = suggest(grade, self.grades)
+                    raise InputError(f"Stockpile '{pile.name}' has a grade '{grade}', which the units lack. {known}")
+            for grade in self.grades.keys() - pile.opening_grades.keys() if pile.opening_t else ():
+                raise InputError(f"Stockpile '{pile.name}' has opening stock but no {grade}. Add it to opening_grades.")
+
+    def _check_crusher(self, crusher: InPitCrusher) -> None:
+        names = [each.name for each in self.destinations]
+        for name in set(crusher.feeds) - set(names):
+            raise InputError(f"The crusher feeds '{name}', which is not a destination. {suggest(name, names)}")
+        for name in set(crusher.site_names) & set(names):
+            raise InputError(f"'{name}' is both a destination and a crusher site. Rename one.")
+        for site in crusher.sites:
+            self.positions([*site.hosts, *site.cover, *site.supports], f"Site '{site.name}'")
+            if isinstance(self.hauls, Hauls) and site.name not in self.hauls.destinations:
+                raise InputError(f"The hauls do not lead to site '{site.name}'. Pass it to find_hauls(sites=...).")
+        if len(crusher.fixed_sites) > self.periods:
+            raise InputError(
+                f"fixed_sites has {len(crusher.fixed_sites)} sites for {self.periods} periods. Shorten it."
+            )
+        require_between("The crusher's downtime_days", crusher.downtime_days, 0, self.economics.days_per_period)
+        if crusher.downtime_days and np.isinf(self.crusher_capacity_t).any():
+            raise InputError("Downtime takes a share of the crusher's capacity, and it has none. Give its max_t.")
+
+    @cached_property
+    def crusher_capacity_t(self) -> Floats:
+        """By period: its own, or else the sum of the hard limits of the destinations that it feeds."""
+        assert self.crusher
+        if self.crusher.max_t is not None:
+            return by_period(self.crusher.max_t, self.periods, "The crusher's max_t", np.inf)
+        return np.asarray(np.sum([self.capacity_t([name]) for name in self.crusher.feeds], axis=0))
+
+    def capacity_t(self, destinations: Sequence[str]) -> Floats:
+        """By period, the least hard maximum stated for just these destinations, or for mining if none is named."""
+        hard = [each for each in self.limits if isinstance(each, TonnageLimit) and each.penalty_per_t is None]
+        highs = [self.range_of(each)[1] for each in hard if tuple(each.destinations) == tuple(destinations)]
+        return np.asarray(np.min([np.full(self.periods, np.inf), *highs], axis=0))
+
+    @property
+    def piles(self) -> list[Stockpile]:
+        return [each for each in self.destinations if isinstance(each, Stockpile)]
+
+    @cached_property
+    def grades(self) -> dict[str, Floats]:
+        """Each column that is sold or limited, and so has to be followed through the stockpiles."""
+        grades = {
+            each.grade: self.costing.grade(self.material, each.grade, each.grade_unit)
+            for each in self.economics.products
+        }
+        for window in (each for each in self.limits if isinstance(each, GradeWindow)):
+            grades[window.grade] = self.costing.grade(self.material, window.grade)
+        for chosen in (chosen for rule in self.rules for chosen, _ in rule.terms):
+            if chosen.weight and chosen.counts_reclaim:
+                grades[chosen.weight] = self.material.numbers(chosen.weight)
+        return grades
+
+    @cached_property
+    def haul_lookup(self) -> HaulLookup:
+        sites = self.crusher.site_names[1:] if self.crusher else []
+        return HaulLookup(self.hauls, self.material, self.destinations, sites, self.periods)
+
+    def positions(self, units: Sequence[Any], owner: str) -> Ints:
+        rows = self.names.get_indexer(pd.Index(list(units), dtype=object))
+        if (rows < 0).any():
+            raise InputError(f"{owner}: there is no unit {units[int(rows.argmin())]}. Correct or remove it.")
+        return np.asarray(rows, dtype=np.int64)
 
     @cached_property
     def material(self) -> Table:
@@ -133,7 +244,9 @@ class Problem:
         if frame.empty:
             return own
         table = Table(frame, "the precedence")
-        return np.vstack([own, np.column_stack([self.rows_of(table, column) for column in ("unit", "requires")])])
+        return np.vstack(
+            [own, np.column_stack([rows_of(self.names, table, column) for column in ("unit", "requires")])]
+        )
 
     @cached_property
     def rules(self) -> list[Rule]:
@@ -156,67 +269,9 @@ class Problem:
         """The periods, from 1."""
         return range(1, self.periods + 1)
 
-    @property
-    def payload_t(self) -> float:
-        return (self.hauls.truck if isinstance(self.hauls, Hauls) else truck_preset()).payload_t
-
     def range_of(self, limit: Limit) -> tuple[Floats, Floats]:
         low, high = (limit.min, limit.max) if isinstance(limit, GradeWindow) else (limit.min_t, limit.max_t)
         return (
             by_period(low, self.periods, f"The minimum for {limit.name}"),
             by_period(high, self.periods, f"The maximum for {limit.name}", np.inf),
         )
-
-    def rows_of(self, table: Table, column: str) -> Ints:
-        names = table.frame[table.column(column)]
-        rows = self.names.get_indexer(names)
-        if (rows < 0).any():
-            wrong = np.flatnonzero(rows < 0)
-            raise InputError(
-                f"{table.where(*wrong)}: there is no unit {names.iloc[wrong[0]]}. Correct or remove the row."
-            )
-        return np.asarray(rows, dtype=np.int64)
-
-    def haul_measures(self, period: int, mined: Hauls | None = None) -> Floats:
-        """[unit, destination, measure], infinite with no route: on these roads, or else the least on any."""
-        names = [each.name for each in self.destinations]
-        result = np.full((len(self.names), len(names), len(MEASURES)), np.inf)
-        if isinstance(self.hauls, Hauls):
-            found = mined.measures(period) if mined else self.hauls.measures(period, least=self.hauls.depend_on_plan)
-            for column, name in enumerate(self.hauls.destinations):
-                if name in names:
-                    result[:, names.index(name)] = found[:, column]
-        elif self.hauls is None:
-            result[:, [not any(each.feeds == name for each in self.destinations) for name in names]] = 0
-        else:
-            rows, columns, periods, values = self._listed_hauls
-            for now in (np.isnan(periods), periods == period):
-                result[rows[now], columns[now]] = values[now]
-        return result
-
-    @cached_property
-    def _listed_hauls(self) -> tuple[Ints, Ints, Floats, Floats]:
-        """A haul frame as arrays. Times and fuel that it leaves out are those of the default truck on an even grade."""
-        table, names = Table(self.hauls, "the hauls"), [each.name for each in self.destinations]
-        columns = pd.Index(names).get_indexer(table.labels("destination"))
-        for row in np.flatnonzero(columns < 0)[:1]:
-            name = table.labels("destination")[row]
-            raise InputError(f"{table.where(row)}: '{name}' is not a destination. {suggest(name, names)}")
-        length = self.costing.grade(table, "length_m")
-        rise = table.numbers("rise_m") if "rise_m" in table.frame else 0 * length
-        for row in np.flatnonzero(np.abs(rise) > length)[:1]:
-            raise InputError(f"{table.where(row)}: the haul rises more than its length. Give both in metres.")
-        truck = truck_preset()
-        legs = np.add(truck.travel(length, rise, loaded=True), truck.travel(length, -rise, loaded=False))
-        legs += np.array(truck.standing(truck.stop_minutes / 60))[:, None]
-        usual = [length, 60 * legs[0], *(legs[1:] / truck.payload_t * ("electricity_kwh_per_t" not in table.frame))]
-        values = [
-            self.costing.grade(table, name) if name in table.frame else usual[at] for at, name in enumerate(MEASURES)
-        ]
-        periods = table.numbers("period", allow_missing=True) if "period" in table.frame else np.nan * length
-        for row in np.flatnonzero(~np.isnan(periods) & ~np.isin(periods, self.numbers))[:1]:
-            raise InputError(f"{table.where(row)}: period {periods[row]:g} is not one of 1 to {self.periods}.")
-        rows = self.rows_of(table, "unit")
-        for row in np.flatnonzero(pd.DataFrame({"a": rows, "b": columns, "c": periods}).duplicated())[:1]:
-            raise InputError(f"{table.where(row)}: this unit and destination are listed twice. Keep one haul for each.")
-        return rows, columns, periods, np.column_stack(values)

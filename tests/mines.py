@@ -7,6 +7,7 @@ import shapely
 from scipy import ndimage
 
 from pitgraph import geometry
+from pitgraph import scheduling as sch
 
 
 def box_frame(shape, size=(10, 10, 10), origin=(0, 0, 0), degrees=0):
@@ -109,3 +110,42 @@ def write_project(folder):
     frame.drop(columns=["i", "j", "k"]).to_csv(folder / "blocks.csv", index=False)
     (folder / "mine.toml").write_text(PROJECT)
     return folder / "mine.toml"
+
+
+MILL, DUMP = sch.Destination("mill", cost_per_t=3, recovery={"metal": 1}), sch.Destination("dump", "dump")
+ECONOMICS = sch.Economics([sch.Product("metal", "grade", 100)], 1.0, discount_rate=0.25)
+# A tonne emits 1 t of CO2e, and 1 t more if it is milled.
+PLAIN = sch.Emissions(1000, 1000, 0, 0, 0, 1, 0, 0, 1)
+
+
+def small(tonnes, grades, arcs=(), **changes):
+    """A tonne earns its grade less 4 at the mill, and costs 1 at the dump."""
+    settings = {
+        "units": pd.DataFrame({"unit": range(len(tonnes)), "tonnes": tonnes, "grade": grades}),
+        "precedence": pd.DataFrame(list(arcs), columns=["unit", "requires"]),
+        "destinations": [MILL, DUMP],
+        "economics": ECONOMICS,
+        "emissions": PLAIN,
+        "periods": 2,
+    }
+    return sch.Problem(**settings | changes)
+
+
+def plan(problem, **options):
+    schedule = sch.plan(problem, **{"time_limit_s": 20, **options})
+    assert (
+        sch.audit(problem, schedule.moves, **{name: schedule.tables.get(name) for name in ("crushers", "shovels")})
+        == []
+    )
+    assert schedule.bound is None or schedule.bound >= schedule.objective
+    return schedule
+
+
+def moves_of(*rows, **columns):
+    return pd.DataFrame(rows, columns=["period", "source", "destination", "tonnes"]).assign(**columns)
+
+
+def hauls_of(*rows, **columns):
+    """Rows of unit, destination and kilometres, with no fuel burnt."""
+    frame = pd.DataFrame(rows, columns=["unit", "destination", "length_m"])
+    return frame.assign(length_m=1000.0 * frame["length_m"], diesel_l_per_t=0.0, **columns)

@@ -28,7 +28,7 @@ def chart(title: str, y_title: str, traces: list[dict[str, Any]], x_title: str =
     if x_title == "Period" and max(len(trace["x"]) for trace in traces) <= 24:
         x_axis["dtick"] = 1
     style = {
-        "colorway": CATEGORIES,
+        "colorway": [*CATEGORIES, "#AAAAAA"],
         "barmode": "relative",
         "showlegend": len(traces) > 1,
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
@@ -61,17 +61,33 @@ def schedule_charts(results: Results) -> Iterator[Chart]:
             yield chart(
                 f"Tonnes to {name}", "Mt", [bars("planned", when, rows["amount"] / 1e6), *_limit_lines(rows, 1e6)]
             )
-        elif kind == "grade":
-            yield chart(f"Head grade: {name}", "Grade", [line("planned", when, rows["amount"]), *_limit_lines(rows, 1)])
+        elif kind == "grade" and rows["amount"].notna().any():
+            grades = [line("head grade", when, rows["amount"])]
+            if (column := f"planned_grade_{'_'.join(name.rsplit(' ', 1))}") in periods:
+                grades.append(line("at the stated reclaim grade", when, periods[column], mode="markers"))
+            yield chart(f"Head grade: {name}", "Grade", [*grades, *_limit_lines(rows, 1)])
+    if "stockpiles" in results.tables:
+        stocks = results.tables["stockpiles"].groupby("stockpile", sort=False)
+        yield chart(
+            "Closing stock", "Mt", [line(name, when, rows["closing_t"] / 1e6) for name, rows in stocks], showlegend=True
+        )
     for column in (name for name in periods if name.startswith("grade_")):
         name = column.removeprefix("grade_")
-        if name not in set(limits["limit"].astype(str).str.replace(" ", "_")) and periods[column].notna().any():
+        if (
+            name.replace(" ", "_") not in set(limits["limit"].astype(str).str.replace(" ", "_"))
+            and periods[column].notna().any()
+        ):
             yield chart(f"Head grade: {name.replace('_', ' ', 1)}", "Grade", [line("planned", when, periods[column])])
     net = periods["cash"] - periods["carbon_cost"] - periods["penalties"]
     running = line("discounted, running total", when, (net * periods["discount_factor"]).cumsum() / 1e6)
     yield chart("Cash flow after carbon cost", f"{currency} million", [bars("in the period", when, net / 1e6), running])
-    costs = [bars(name, when, periods[f"{name}_cost"] / 1e6) for name in ("mining", "haul", "processing", "carbon")]
-    yield chart("Cost by stage", f"{currency} million", costs)
+    costs = [bars(name, when, periods[f"{name}_cost"] / 1e6) for name, cost in results.summary["costs"].items() if cost]
+    if costs:
+        yield chart("Cost by stage", f"{currency} million", costs)
+    fleets = results.tables["trucks"].groupby("truck", sort=False) if "trucks" in results.tables else [("all", periods)]
+    yield chart("Trucks needed", "Trucks", [bars(name, when, rows["trucks_needed"]) for name, rows in fleets])
+    if "shovels" in results.tables:
+        yield from _shovel_charts(results)
     emitted = [
         bars(name, when, periods[f"co2e_{name}_t"] / 1e3) for name in ACTIVITIES if periods[f"co2e_{name}_t"].any()
     ]
@@ -96,6 +112,39 @@ def schedule_charts(results: Results) -> Iterator[Chart]:
     )
 
 
+def _shovel_charts(results: Results) -> Iterator[Chart]:
+    use, work = results.tables["shovel_use"].groupby("shovel", sort=False), results.tables["shovels"]
+    yield chart(
+        "Shovel utilisation",
+        "% of available hours",
+        [line(name, rows["period"], 100 * rows["utilisation"]) for name, rows in use],
+    )
+    if "start_h" not in work or work.empty:
+        return
+    length_h = results.summary["hours_per_period"]
+    sent = results.moves.sort_values("tonnes").drop_duplicates("source", keep="last").set_index("source")["destination"]
+    style = {
+        "orientation": "h",
+        "textposition": "inside",
+        "insidetextanchor": "middle",
+        "marker": {"line": {"color": "white", "width": 1}},
+    }
+    traces = [
+        bars(name, (rows["end_h"] - rows["start_h"]) / length_h, rows["shovel"].map(plain), **style)
+        | {"base": listed(0.5 + rows["start_h"] / length_h), "text": listed(rows["unit"].map(plain))}
+        for name, rows in work.groupby(work["unit"].map(sent).fillna("waiting"))
+    ]
+    x_axis = {
+        "title": {"text": "Period"},
+        "tick0": 1,
+        "dtick": 1,
+        "showgrid": False,
+        "minor": {"tick0": 0.5, "dtick": 1, "showgrid": True},
+    }
+    y_axis = {"type": "category", "categoryarray": [plain(name) for name, _ in use][::-1], "automargin": True}
+    yield chart("Faces by shovel", "", traces, barmode="overlay", xaxis=x_axis, yaxis=y_axis) | {"wide": True}
+
+
 def _limit_lines(rows: pd.DataFrame, unit: float) -> list[dict[str, Any]]:
     return [
         line(
@@ -118,7 +167,17 @@ def comparison_charts(table: pd.DataFrame, scenarios: dict[str, Results]) -> Ite
         for name, co2e, npv, gap in zip(planned["scenario"], planned["co2e_t"], planned["npv"], gaps, strict=True)
     ]
     yield chart("NPV against CO2e, with each plan's proven gap", f"NPV, {currency} million", points, "kt CO2e")
+    names = list(scenarios)
+    for title, unit, key, size in (
+        ("Cost by stage, undiscounted", f"{currency} million", "costs", 1e6),
+        ("CO2e by activity", "kt", "co2e_by_activity_t", 1e3),
+    ):
+        parts = pd.DataFrame([each.summary[key] for each in scenarios.values()]).fillna(0) / size
+        labels = [plain(", ".join(part.split("=")[-1] for part in name.split(", "))) for name in names]
+        if traces := [bars(part, labels, values) for part, values in parts.items() if values.any()]:
+            yield chart(title, unit, traces, xaxis={"type": "category", "automargin": True})
     for title, unit, column, size in (
+        ("Trucks needed", "Trucks", "trucks_needed", 1),
         ("CO2e", "kt", "co2e_t", 1e3),
         ("Tonnes mined", "Mt", "mined_t", 1e6),
         ("Cash flow", f"{currency} million", "cash", 1e6),

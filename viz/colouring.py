@@ -13,6 +13,8 @@ from .results import Results
 CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#555555")
 GROUND = "#CFC8BA"
 ROADS = "#1A1A1A"
+PLACES = "#D55E00"
+CONVEYORS = "#E6007E"
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ import pandas as pd
 from ..formats.arrays import Array
 from ..formats.safe_write import replacing_file
 from ..formats.text import FilePath
-from .charts import comparison_charts, listed, plain, schedule_charts
-from .colouring import GROUND, ROADS, colouring, colourings
+from .charts import comparison_charts, plain, schedule_charts
+from .colouring import GROUND, colouring, colourings
 from .faces import exposed_faces
 from .results import Results
-from .road_lines import road_lines
+from .road_lines import places, road_lines
 from .wording import headline, period_list
 
 _MOST_VIOLATIONS_SHOWN = 50
@@ -35,7 +35,12 @@ def write_report(results: Results, path: FilePath) -> None:
         notes=summary["notes"],
         scene=_scene(results),
         charts=list(schedule_charts(results)),
-        tables={"Period totals": _cells(results.periods), "Ramps": _cells(results.tables["ramps"])},
+        tables={
+            "Crusher sites and conveyors": _cells(results.layers.get("conveyors", pd.DataFrame())),
+            "Period totals": _cells(results.periods),
+            "Stockpiles": _cells(results.tables.get("stockpiles", pd.DataFrame())),
+            "Ramps": _cells(results.tables["ramps"]),
+        },
         assumptions={
             name: {key: _text(value) for key, value in each.items()} for name, each in summary["assumptions"].items()
         },
@@ -77,6 +82,7 @@ def _text(value: Any) -> str:
 
 
 def _cells(table: pd.DataFrame) -> dict[str, Any] | None:
+    table = table.drop(columns="geometry", errors="ignore")
     rows = [[_text(value) for value in row] for row in table.astype(object).to_numpy().tolist()]
     return {"columns": list(table.columns), "rows": rows} if rows else None
 
@@ -87,7 +93,7 @@ def _packed(values: Array, kind: str) -> str:
 
 def _scene(results: Results) -> dict[str, Any]:
     """The page filters one set of faces by period, so its size hardly grows with the number of periods."""
-    faces, places = exposed_faces(results), results.layers["destinations"]
+    faces, periods = exposed_faces(results), range(results.summary["periods"] + 1)
     origin = results.tables["block_schedule"][["x", "y", "z"]].mean().round().to_numpy()
     schemes = []
     for scheme in (colouring(results, name) for name in colourings(results)):
@@ -108,12 +114,17 @@ def _scene(results: Results) -> dict[str, Any]:
         "removed": _packed(faces.removed, "<u2"),
         "schemes": schemes,
         "roads": [
-            {"points": (each.points - origin).round(1).tolist(), "opens": each.opens, "closes": each.closes}
+            {
+                "points": (each.points - origin).round(1).tolist(),
+                "colour": each.colour,
+                "periods": [period for period in periods if each.shows(period, periods[-1])],
+            }
             for each in road_lines(results)
         ],
-        "places": (places.get_coordinates(include_z=True).to_numpy() - origin).tolist(),
-        "placeNames": listed(places["name"].map(plain)),
+        "places": [
+            each._asdict() | {"name": plain(each.name), "point": (each.point - origin).tolist()}
+            for each in places(results)
+        ],
         "periods": results.summary["periods"],
         "ground": GROUND,
-        "roadColour": ROADS,
     }

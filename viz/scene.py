@@ -10,11 +10,11 @@ import pyvista as pv
 from ..formats.errors import InputError, require_between
 from ..formats.safe_write import replacing_file
 from ..formats.text import FilePath
-from .colouring import GROUND, ROADS, Colouring, colouring, emission_colouring
+from .colouring import GROUND, Colouring, colouring, emission_colouring
 from .display import require_rendering
 from .faces import exposed_faces
 from .results import Results
-from .road_lines import road_lines
+from .road_lines import places, road_lines
 
 _PANEL = (900, 700)
 _MOST_LEGEND_ROWS = 10
@@ -42,9 +42,7 @@ class _Scene:
         self.points = self.faces.points - self.origin
         lines = (line for line in road_lines(results) if np.ptp(line.points, axis=0).any())
         self.roads = [line._replace(points=line.points - self.origin) for line in lines]
-        places = results.layers["destinations"]
-        self.places = places.get_coordinates(include_z=True).to_numpy() - self.origin
-        self.place_names = places["name"].tolist()
+        self.places = [place._replace(point=place.point - self.origin) for place in places(results)]
         self.span = float((np.ptp(self.points[:, :2], axis=0) * [1, 1.4]).max())
 
 
@@ -79,14 +77,20 @@ class _Panel:
             _add_swatches(plotter, colours)
         radius = scene.span / 400
         self._roads = [
-            (line, plotter.add_mesh(pv.lines_from_points(line.points).tube(radius=radius, n_sides=8), color=ROADS))
+            (
+                line,
+                plotter.add_mesh(pv.lines_from_points(line.points).tube(radius=radius, n_sides=8), color=line.colour),
+            )
             for line in scene.roads
         ]
-        for spot in scene.places:
-            plotter.add_mesh(pv.Sphere(radius=4 * radius, center=spot), color="#D55E00")
-        lifted = scene.places + np.array([0, 0, 14 * radius])
         style = {"font_size": 15, "show_points": False, "shape": None, "justification_horizontal": "center"}
-        plotter.add_point_labels(lifted, scene.place_names, always_visible=True, **style)
+        self._places = []
+        for place in scene.places:
+            ball = plotter.add_mesh(pv.Sphere(radius=4 * radius, center=place.point), color=place.colour)
+            lifted = place.point[None] + np.array([0, 0, 14 * radius])
+            self._places.append(
+                (place, ball, plotter.add_point_labels(lifted, [place.name], always_visible=True, **style))
+            )
 
     def show(self, period: int) -> None:
         shown = self._scene.faces.standing(period)
@@ -94,9 +98,10 @@ class _Panel:
         mesh.cell_data[self._title] = self._values[shown]
         self._mesh.copy_from(mesh)
         for line, actor in self._roads:
-            # The picture is of the period's end, when a road in its last period has just gone.
-            is_gone = period >= line.closes and line.closes != self._scene.last
-            actor.SetVisibility(line.opens <= max(period, 1) and not is_gone)
+            actor.SetVisibility(line.shows(period, self._scene.last))
+        for place, *actors in self._places:
+            for actor in actors:
+                actor.SetVisibility(place.opens <= max(period, 1) <= place.closes)
 
 
 def _add_swatches(plotter: Any, colours: Colouring) -> None:

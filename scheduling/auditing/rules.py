@@ -4,16 +4,23 @@ import math
 from collections.abc import Iterator
 
 from ...formats.tables import label_text
+from ..economics import Stockpile
 from ..limits import GradeWindow
 from .ledger import TOLERANCE, Ledger, Violation, exceeds, in_period
 
 
 def check_destinations(ledger: Ledger) -> Iterator[Violation]:
     for move in ledger.moves:
-        for stop in (move.destination, ledger.destinations.get(move.destination.feeds or "")):
-            for column, labels in stop.only.items() if stop else ():
+        if move.pile:
+            if move.destination.name not in move.pile.plants:
+                yield Violation("destination", f"{move}: that stockpile does not feed it", move.period, move.source)
+            continue
+        onward = move.destination.plants if isinstance(move.destination, Stockpile) else ()
+        stops = [move.destination, *(ledger.destinations[name] for name in onward)]
+        for stop in [*stops, *(ledger.destinations[each.feeds] for each in stops if each.feeds)]:
+            for column, labels in stop.only.items():
                 if (label := ledger.label(column, move.source)) not in map(label_text, labels):
-                    message = f"unit {move}: that destination does not take {column} = '{label}'"
+                    message = f"{move}: {stop.name} does not take {column} = '{label}'"
                     yield Violation("destination", message, move.period, move.source)
 
 
@@ -21,12 +28,14 @@ def check_limits(ledger: Ledger) -> Iterator[Violation]:
     for period in range(1, ledger.problem.periods + 1):
         moves = [move for move in ledger.moves if move.period == period]
         for limit in ledger.problem.limits:
-            feed = [move for move in moves if not limit.destinations or move.goes_to(limit.destinations)]
+            feed = [
+                move for move in moves if (move.goes_to(limit.destinations) if limit.destinations else not move.pile)
+            ]
             amount = math.fsum(move.tonnes for move in feed)
             if isinstance(limit, GradeWindow):
                 if limit.penalty is not None or not amount:
                     continue
-                amount = math.fsum(move.tonnes * ledger.value(limit.grade, move.source) for move in feed) / amount
+                amount = math.fsum(move.tonnes * ledger.grade(limit.grade, move) for move in feed) / amount
                 kind, low, high, style = "grade", limit.min, limit.max, "{:.6g}"
             elif limit.penalty_per_t is None:
                 kind, low, high, style = "capacity", limit.min_t, limit.max_t, "{:,.0f} t"
@@ -61,9 +70,10 @@ def check_user_rules(ledger: Ledger) -> Iterator[Violation]:
         for chosen, factor in rule.terms:
             units = None if chosen.units is None else set(chosen.units)
             terms += [
-                factor * move.tonnes * (ledger.value(chosen.weight, move.source) if chosen.weight else 1)
+                factor * move.tonnes * (ledger.grade(chosen.weight, move) if chosen.weight else 1)
                 for move in ledger.moves
                 if (units is None or move.source in units)
+                and (not move.pile or chosen.destinations is not None)
                 and (chosen.periods is None or move.period in chosen.periods)
                 and (chosen.destinations is None or move.goes_to(chosen.destinations))
             ]

@@ -91,6 +91,11 @@ class Model:
         first = np.where(usable.any(axis=1), usable.argmax(axis=1), self.shape[1])
         return np.asarray(np.minimum(delayed(self.order, *self.above, first), self.shape[1]))
 
+    @property
+    def overdue(self) -> Ints:
+        """Units that are due before they can start. The model has no plan if there is one."""
+        return np.flatnonzero((self.latest < self.shape[1]) & (self.latest < self.earliest))
+
     @cached_property
     def columns(self) -> tuple[Ints, Ints, Floats]:
         """The matrix by flow, in the types that the compiled code takes."""

@@ -1,7 +1,6 @@
 """The whole search: a quick plan, the bound, then annealing and small MILPs on two cores."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -124,30 +123,25 @@ class Search:
         self.proof = [f"No plan can keep every limit. {lead}:", *lines, "Widen that limit, or give it a penalty."]
         self.best.stop.set()
 
-    def solve_exactly(self, solver: Solver, extend: Callable[[Subproblem], None] | None = None) -> Floats | None:
-        """The whole MILP, with any further rules that `extend` adds. Returns its plan, and offers it if it has none."""
+    def solve_exactly(self, solver: Solver) -> None:
         model, best = self._model, self.best
-        if best.stop.is_set() or (best.is_over() and not extend):
-            return None
+        if best.is_over():
+            return
         best.stage = "solving"
-        whole = Subproblem(model, best.plan, Freedom.total(model), extend=extend)
-        start = whole.start if best.is_feasible and not extend else None
+        whole = Subproblem(model, best.plan, Freedom.total(model))
+        start = whole.start if best.is_feasible else None
         answer = solver.solve(whole.program, 0.4 * best.left, start=start, gap=0.0, absolute_gap=1e-7)
         if answer.values is not None:
-            plan = whole.plan(answer.values)
             best.offer_bound(whole.offset + model.money * answer.bound)
-            if not extend:
-                self._offer(plan)
-            return plan
-        if answer.status == "infeasible" and (extend or not best.is_feasible):
-            whole = Subproblem(model, best.plan, Freedom.total(model), elastic=True, extend=extend)
+            self._offer(whole.plan(answer.values))
+        elif answer.status == "infeasible" and not best.is_feasible:
+            whole = Subproblem(model, best.plan, Freedom.total(model), elastic=True)
             nearest = solver.solve(whole.program, 0.5 * best.left).values
             plan = best.plan if nearest is None else whole.plan(nearest)
             if nearest is None or model.score(plan).soundness < 0:
                 self._prove_infeasible(model.excess(plan) * model.hard, "In the nearest plan found")
-            elif not extend:
+            else:
                 self._offer(plan)
-        return None
 
     def improve(self, solver: Solver, thread: int) -> None:
         model, best = self._model, self.best

@@ -116,7 +116,7 @@ class Subproblem:
         return mined_by
 
     def _add_precedence(self) -> None:
-        mined_by = started = self.mined_by
+        mined_by = self.started = started = self.mined_by
         unit, other, lag = arcs_of(self.model.above, self.units)
         unit, other, lag = (each[self._local[other] >= 0] for each in (unit, self._local[other], lag))
         then = np.arange(mined_by.shape[1]) - lag[:, None]
@@ -126,7 +126,7 @@ class Subproblem:
             waits = np.zeros(mined_by.shape, dtype=bool)
             np.logical_or.at(waits, unit, needed != ONE)
             waits &= mined_by > ONE
-            started = mined_by.copy()
+            self.started = started = mined_by.copy()
             started[waits] = self.draft.columns(self._progress[waits] > 0, integer=True)
             self.draft.in_order(mined_by[waits], started[waits])
         self.draft.in_order(started[unit], needed)

@@ -6,37 +6,12 @@ import pandas as pd
 import pytest
 from scipy import optimize, sparse
 
-from mines import rough_deposit, shells_of, units_of
+from mines import DUMP, ECONOMICS, MILL, plan, rough_deposit, shells_of, small, units_of
 from pitgraph import geometry, routing
 from pitgraph import scheduling as sch
 from pitgraph.formats import InfeasibleError, InputError, NoPlanError
-from pitgraph.scheduling import constraints, long_term
+from pitgraph.scheduling.builder import Builder
 from pitgraph.scheduling.engine import bound, search, solver
-
-MILL, DUMP = sch.Destination("mill", cost_per_t=3, recovery={"metal": 1}), sch.Destination("dump", "dump")
-ECONOMICS = sch.Economics([sch.Product("metal", "grade", 100)], 1.0, discount_rate=0.25)
-# A tonne emits 1 t of CO2e, and 1 t more if it is milled.
-PLAIN = sch.Emissions(1000, 1000, 0, 0, 0, 1, 0, 1)
-
-
-def small(tonnes, grades, arcs=(), **changes):
-    """A tonne earns its grade less 4 at the mill, and costs 1 at the dump."""
-    settings = {
-        "units": pd.DataFrame({"unit": range(len(tonnes)), "tonnes": tonnes, "grade": grades}),
-        "precedence": pd.DataFrame(list(arcs), columns=["unit", "requires"]),
-        "destinations": [MILL, DUMP],
-        "economics": ECONOMICS,
-        "emissions": PLAIN,
-        "periods": 2,
-    }
-    return sch.Problem(**settings | changes)
-
-
-def plan(problem, **options):
-    schedule = sch.plan_long_term(problem, **{"time_limit_s": 20, **options})
-    assert sch.audit(problem, schedule.moves) == []
-    assert schedule.bound is None or schedule.bound >= schedule.objective
-    return schedule
 
 
 def random_case(seed):
@@ -71,7 +46,7 @@ def random_case(seed):
 
 
 def relaxation(problem):
-    model = long_term.build(problem, constraints.unit_accounts(problem), np.zeros(problem.periods + 1))
+    model = Builder(problem).relaxed()
     with solver.Solver("cbc") as worker:
         return model, [step.bound for step in bound.relax(model, worker)]
 

@@ -1,0 +1,243 @@
+"""The search around the engine, for choices that one model cannot hold: crusher sites, access and reclaim grades.
+
+Each round fixes them, lets the engine plan, and judges the plan as it would really be mined and mixed.
+"""
+
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..formats.arrays import Floats
+from .accounting import UNROUTED
+from .builder import Builder, Setup
+from .engine.draft import with_constants
+from .engine.incumbent import Incumbent, Settings
+from .engine.model import Model, Score, describe_breaches
+from .engine.polish import Polisher
+from .engine.search import Outcome, Search, give_up
+from .engine.solver import Solver
+from .engine.subproblem import Freedom, Subproblem
+from .limits import GradeWindow
+from .period_totals import Feeds
+from .schedule import Schedule
+from .site_search import SiteSearch
+
+_MOST_EXACT_CHOICES = 2500  # units × periods × sites up to which the whole MILP is worth a try
+_ROUND_S_PER_UNIT = 0.012
+_POLISH_SHARE = 0.35
+_JUDGE_EVERY_S = 1.5
+_CORRECTIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    setup: Setup
+    flows: Floats
+    schedule: Schedule | None  # None if it breaks its model's limits
+    breaches: list[str]
+
+
+def flaws(builder: Builder, schedule: Schedule) -> list[str]:
+    """What the model could not see: the roads that the plan leaves, and the true grades of its piles."""
+    problem, found = builder.problem, [f"  {note}" for note in schedule.notes if note.endswith(UNROUTED)]
+    if (over := builder.over_caps(schedule)).any():
+        found.append(f"  a carbon cap is passed by {over.max():,.0f} t on the roads that the plan leaves")
+    feeds = Feeds(problem, schedule.moves)
+    for window in (each for each in problem.limits if isinstance(each, GradeWindow) and each.penalty is None):
+        is_outside = feeds.outside(window) > 8e-7 * np.maximum(np.nan_to_num(feeds.amount(window)), 1e-3)
+        for period in (
+            np.flatnonzero(is_outside[builder.past.periods :]) + builder.past.periods + 1 if problem.piles else ()
+        ):
+            found.append(f"  {window.name} is outside its window in period {period}")
+    return found
+
+
+class Rounds:
+    def __init__(self, builder: Builder, settings: Settings) -> None:
+        self._builder, self._problem = builder, builder.problem
+        self._best: Incumbent[Candidate | None] = Incumbent(settings, None, Score(-np.inf, -np.inf))
+        self._sites = SiteSearch(builder, builder.siting, self._best) if builder.siting else None
+        self._root = self._sites.root if self._sites else builder.relaxed()
+        builder.require_time(self._root)
+        self._guide: Floats | None = None
+        self._guided, self._proof = threading.Event(), list[str]()
+
+    def run(self) -> tuple[Setup, Outcome, Schedule]:
+        best = self._best
+        self._start()
+        best.run(self._lead, self._follow)
+        found = best.plan
+        if found is None or found.schedule is None or not best.is_feasible:
+            give_up(best, self._proof, found.breaches if found else [])
+        outcome = Outcome(found.flows, best.score.objective, best.bound, np.empty(0), best.interrupted)
+        return found.setup, outcome, found.schedule
+
+    def _start(self) -> None:
+        """A greedy plan, so that there may be one to stop on."""
+        setup, never = self._builder.plain_setup, np.zeros(len(self._problem.names))
+        setup = replace(setup, ways=self._builder.ways.choose(never, never, np.random.default_rng(0)))
+        setup = replace(setup, sites=self._sites.cheapest if self._sites else setup.sites)
+        if not len((model := self._builder.model(setup)).overdue):
+            flows = self._search(model, 1.0).best.plan
+            self._judge(self._builder.pinned(setup, flows), flows)
+
+    def _search(self, model: Model, seconds: float, start: Floats | None = None, seed: int = 0) -> Search:
+        return Search(model, replace(self._best.settings, seconds=seconds, seed=seed, gap=1e-6), start, self._best)
+
+    def _lead(self, solver: Solver) -> None:
+        best = self._best
+        try:
+            best.stage = "bounding"
+            root = self._search(self._root, best.left)
+            root.find_bound(solver)
+            best.offer_bound(root.best.bound)
+            if root.proof:
+                self._proof = root.proof
+                best.stop.set()
+            self._guide = self._builder.piles.merged(root.relaxation.flows) if root.relaxation else None
+        finally:
+            self._guided.set()
+        sites = len(self._builder.siting.accounts) if self._builder.siting else 1
+        if len(self._problem.names) * self._problem.periods * sites <= _MOST_EXACT_CHOICES and not best.is_over():
+            self._solve_exactly(solver)
+        if self._sites:
+            self._sites.tighten_bound(solver, 0.3 * best.left)
+        self._improve(solver, 0)
+
+    def _follow(self, solver: Solver) -> None:
+        while not self._guided.wait(0.05) and not self._best.is_over():
+            if self._best.elapsed > 0.3 * self._best.settings.seconds:
+                break
+        self._improve(solver, 1)
+
+    def _solve_exactly(self, solver: Solver) -> None:
+        builder, best = self._builder, self._best
+        best.stage = "solving"
+        model, extend, siting = builder.whole()
+        whole = Subproblem(model, np.zeros(model.shape), Freedom.total(model), extend=extend)
+        answer = solver.solve(whole.program, 0.4 * best.left, gap=0.0, absolute_gap=1e-7)
+        if answer.status == "infeasible" and not best.is_feasible:
+            whole = Subproblem(model, np.zeros(model.shape), Freedom.total(model), elastic=True, extend=extend)
+            nearest = solver.solve(whole.program, 0.5 * best.left).values
+            lines = [] if nearest is None else describe_breaches(model, model.excess(whole.plan(nearest)) * model.hard)
+            if nearest is None or lines:
+                lines = lines or [
+                    "  the crusher's rules, the access and the units that must be mined leave no plan at all"
+                ]
+                self._proof = ["No plan can keep every limit. In the nearest plan found:", *lines, "Ease that rule."]
+                best.stop.set()
+        if answer.values is None:
+            return
+        best.offer_bound(whole.offset + model.money * answer.bound)
+        flows, rng = whole.plan(answer.values), np.random.default_rng(0)
+        flows = builder.piles.merged(siting.narrowed(flows) if siting else flows)
+        setup = self._setup_for(flows, rng)
+        setup = replace(setup, sites=siting.sites(with_constants(answer.values))) if siting else setup
+        self._settle(setup, flows, solver, rng)
+
+    def _setup_for(self, flows: Floats, rng: np.random.Generator, *, is_fractional: bool = False) -> Setup:
+        """The access and the reclaim grades that suit a plan."""
+        builder, periods = self._builder, self._problem.periods
+        shares = flows[: len(self._problem.names)].sum(axis=2)
+        if is_fractional:
+            start = finish = shares @ np.arange(periods) + periods * (1 - shares.sum(axis=1))
+        else:
+            is_active = shares > 0
+            start = np.where(is_active.any(axis=1), is_active.argmax(axis=1), periods)
+            finish = np.where(shares.sum(axis=1) > 1 - 1e-9, periods - 1 - is_active[:, ::-1].argmax(axis=1), periods)
+        stocks, piles = builder.piles.stocks(flows), builder.piles
+        reclaim = np.where(stocks.opening_t[..., None] > 1e-6, stocks.opening_grades, piles.first_guess())
+        reclaim = reclaim.clip(piles.low[:, None], piles.high[:, None])
+        return replace(builder.plain_setup, ways=builder.ways.choose(1.0 * start, 1.0 * finish, rng), reclaim=reclaim)
+
+    def _improve(self, solver: Solver, thread: int) -> None:
+        best, rng = self._best, np.random.default_rng([self._best.settings.seed, thread, 2])
+        reserve = _POLISH_SHARE * best.settings.seconds
+        usual_s = min(max(_ROUND_S_PER_UNIT * len(self._problem.names), 0.5), best.settings.seconds / 5)
+        while not best.is_over():
+            if best.plan is None or best.left > reserve + usual_s / 2:
+                self._round(solver, rng, min(usual_s, 0.9 * best.left), thread)
+            else:
+                self._polish(solver, rng)
+
+    def _round(self, solver: Solver, rng: np.random.Generator, seconds: float, thread: int) -> None:
+        builder, best, found = self._builder, self._best, self._best.plan
+        if found and (self._guide is None or (best.stage != "bounding" and best.is_feasible and rng.random() < 0.5)):
+            reference, setup = found.flows, self._setup_for(found.flows, rng)
+        elif self._guide is not None:
+            reference, setup = self._guide, self._setup_for(self._guide, rng, is_fractional=True)
+        else:
+            reference = builder.piles.merged(np.zeros(self._root.shape))
+            setup = self._setup_for(reference, rng)
+        if self._sites:
+            best.stage = "siting"
+            setup = replace(setup, sites=self._sites.choose(setup, reference, solver, rng, 0.4 * seconds))
+        if len((model := builder.model(setup)).overdue):
+            return
+        best.stage = "annealing"
+        search = self._search(model, seconds, seed=int(rng.integers(2**30)))
+        search.find_bound(solver, enough=1e-4)
+        if not search.proof and (not best.is_feasible or search.best.bound > best.score.objective):
+            search.improve(solver, thread)
+            self._settle(setup, search.best.plan, solver, rng)
+
+    def _settle(self, setup: Setup, flows: Floats, solver: Solver, rng: np.random.Generator) -> None:
+        """Correct the reclaim grades to what the plan really gives, and mend the plan until the two agree."""
+        builder, best = self._builder, self._best
+        for _ in range(_CORRECTIONS if self._problem.piles else 0):
+            model = builder.model(builder.pinned(setup, flows), prune=False)
+            polisher = Polisher(model, solver, rng)
+            flows, values = (
+                polisher.reroute(flows, max(min(best.left, 0.01 * len(flows) + 2), 0.5)),
+                model.priced(0 * model.limits),
+            )
+            for _ in range(3):
+                if model.score(flows).soundness < 0 and not best.is_over():
+                    flows = polisher.step(flows, values, best.left)
+            if model.score(flows).soundness == 0 or best.is_over():
+                break
+        setup = builder.pinned(setup, flows)
+        if self._judge(setup, flows) and self._sites and not best.is_over():
+            for sites in self._sites.better_for(setup.sites, flows):
+                self._judge(replace(setup, sites=sites), flows)
+
+    def _judge(self, setup: Setup, flows: Floats) -> bool:
+        """Offer a plan, and say whether it keeps every rule."""
+        builder, model = self._builder, self._builder.model(setup, prune=False)
+        if not model.is_ordered(flows) or flows[~model.allowed].any():
+            return False
+        if (score := model.score(flows)).soundness < 0:
+            breaches = describe_breaches(model, model.excess(flows) * model.hard)
+            self._best.offer(Candidate(setup, flows, None, breaches), score)
+            return False
+        schedule = builder.priced(flows, setup.sites)
+        found = flaws(builder, schedule)
+        if builder.over_caps(schedule).any():
+            builder.widen_margins(setup, flows, schedule)
+        if self._sites:
+            self._sites.learn(setup.sites, flows, schedule)
+        self._best.offer(Candidate(setup, flows, schedule, found), Score(-1.0 * len(found), schedule.objective))
+        return not found
+
+    def _polish(self, solver: Solver, rng: np.random.Generator) -> None:
+        """Small MILPs on the best plan, with its access chosen afresh and its piles either pinned or let go."""
+        builder, best, found = self._builder, self._best, self._best.plan
+        assert found is not None
+        best.stage = "polishing"
+        setup = replace(self._setup_for(found.flows, rng), sites=found.setup.sites)
+        is_loose = bool(self._problem.piles) and rng.random() < 0.5
+        model = builder.model(setup if is_loose else builder.pinned(setup, found.flows), prune=False)
+        polisher, flows, values = Polisher(model, solver, rng), found.flows, model.priced(0 * model.limits)
+        until = best.elapsed + min(max(_JUDGE_EVERY_S, 0.004 * len(flows)), 0.8 * best.left)
+        while True:
+            flows = polisher.step(flows, values, best.left)
+            if best.elapsed > until or best.is_over():
+                break
+        if flows is found.flows:
+            return
+        if (now := best.plan) is not None and now is not found and np.array_equal(now.setup.sites, setup.sites):
+            # The other thread has moved on. Its change and this one may touch different units.
+            both = np.where((flows != found.flows).any(axis=(1, 2))[:, None, None], flows, now.flows)
+            flows = both if model.is_ordered(both) and model.score(both) > model.score(flows) else flows
+        self._settle(setup, flows, solver, rng)

@@ -1,0 +1,149 @@
+"""Which sequences of crusher sites to plan for, and a bound that holds for all of them."""
+
+import heapq
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..formats.arrays import Floats, Ints, Mask
+from ..formats.errors import InfeasibleError
+from .builder import Builder, Setup
+from .constraints import profit_of
+from .engine.bound import relax
+from .engine.incumbent import Incumbent
+from .engine.model import Model
+from .engine.solver import Solver
+from .schedule import Schedule
+from .site_sequences import Suitability, best_sequence
+from .siting import Siting
+
+_WEIGHTS = (0.002, 2.0)  # the range of how much upsetting the reference plan counts against a site
+_RETRY_COST = 0.001  # the share of its value by which a sequence falls in rank each time it is planned for
+
+
+class SiteSearch:
+    def __init__(self, builder: Builder, siting: Siting, best: Incumbent[Any]) -> None:
+        self._builder, self._siting, self._best = builder, siting, best
+        cheapest = best_sequence(siting, siting.is_open)
+        if cheapest is None:
+            raise InfeasibleError(_why_no_sequence(siting))
+        self.cheapest = cheapest[0]
+        self.root = builder.relaxed(siting.is_open, -cheapest[1])
+        self._values = np.where(self.root.allowed, self.root.profit, -np.inf).max(axis=2)[: len(siting.cleared[0])]
+        self._values = np.where(np.isfinite(self._values), self._values, 0)
+        self._relaxed: dict[tuple[int, ...], float] = {}
+        self._tries: dict[tuple[int, ...], int] = {}
+        self._surprise: Floats = np.zeros(siting.is_open.shape)  # what real roads took from a site's gains
+        self._lock = threading.Lock()
+
+    def choose(self, setup: Setup, reference: Floats, solver: Solver, rng: np.random.Generator, seconds: float) -> Ints:
+        """Rank new sequences by their relaxations for a while, and take the most promising of all so far."""
+        best, suitability = self._best, Suitability(self._siting, reference, self._values)
+        until, noise = best.elapsed + seconds, 0.0
+        for attempt in range(40):
+            weight = np.exp(rng.uniform(*np.log(_WEIGHTS)))
+            changes = self._surprise + noise * rng.normal(size=self._surprise.shape[1]) * suitability.gains.std()
+            sites = suitability.sequence(weight, changes) if self._relaxed else self.cheapest
+            key = () if sites is None else tuple(sites.tolist())
+            if sites is None or key in self._relaxed:
+                noise = 0.02 * attempt
+            else:
+                self._relaxed[key] = -np.inf
+                self._relaxed[key] = self._bound(self._builder.model(replace(setup, sites=sites)), solver, 2e-4)
+            if best.is_over() or (best.elapsed > until and attempt):
+                break
+        with self._lock:
+            key = max(list(self._relaxed), key=self._rank)
+            self._tries[key] = self._tries.get(key, 0) + 1
+        return np.array(key)
+
+    def _rank(self, key: tuple[int, ...]) -> float:
+        value = self._relaxed[key] + self._surprise[np.arange(len(key)), key].sum()
+        return float(value - _RETRY_COST * self._tries.get(key, 0) * abs(value) if np.isfinite(value) else value)
+
+    def better_for(self, sites: Ints, flows: Floats) -> Iterator[Ints]:
+        """Sequences that this very plan could use, and that promise more than its own."""
+        suitability, tried = Suitability(self._siting, flows, self._values), [sites.tolist()]
+        for _ in range(2):
+            found = suitability.sequence(1e9, self._surprise)
+            if found is None or found.tolist() in tried:
+                return
+            tried.append(found.tolist())
+            yield found
+
+    def learn(self, sites: Ints, flows: Floats, schedule: Schedule) -> None:
+        """Models take each haul at its least, which flatters a site whose best road is not yet there."""
+        siting, problem, periods = self._siting, self._siting.problem, np.arange(len(sites))
+        fed = schedule.moves[
+            schedule.moves["destination"].isin(siting.crusher.feeds) & schedule.moves["source"].isin(problem.names)
+        ]
+        cash, co2e_t = (
+            np.bincount(fed["period"] - 1, fed[name], len(sites)).astype(np.float64)[:, None]
+            for name in ("cash", "co2e_t")
+        )
+        shares = flows[: len(problem.names)][..., siting.is_fed]
+        expected = np.einsum("tuc,utc->t", siting.profits[sites, :, periods], shares)
+        self._surprise[periods, sites] = (profit_of(problem, cash, co2e_t)[:, 0] - expected) * (
+            periods >= siting.past.periods
+        )
+
+    def tighten_bound(self, solver: Solver, seconds: float) -> None:
+        """Branch on the period of purchase, since the root has every site's savings and none of the capital cost."""
+        siting, best, periods = self._siting, self._best, self._siting.problem.periods
+        crusher = siting.crusher
+        if not crusher.capital_cost or crusher.committed or crusher.installed_at or siting.past.sites.any():
+            return
+        until = best.elapsed + seconds
+        # Each node is a range of periods for the purchase, and the last stands for never.
+        nodes = [(-best.bound, siting.past.periods, periods)]
+        while nodes and nodes[0][1] < nodes[0][2] and best.elapsed < until and not best.is_over():
+            bound, first, last = heapq.heappop(nodes)
+            middle = last - 1 if last == periods else (first + last - 1) // 2 if last - first < 4 else first + 1
+            for low, high in ((first, middle), (middle + 1, last)):
+                value = min(self._bound_with_purchase(low, high, solver), -bound)
+                if value > -np.inf:
+                    heapq.heappush(nodes, (-value, low, high))
+            if nodes:
+                best.offer_bound(-nodes[0][0])
+
+    def _bound_with_purchase(self, first: int, last: int, solver: Solver) -> float:
+        siting = self._siting
+        is_open: Mask = siting.is_open.copy()
+        is_open[:first, 1:] = False
+        if first == last < len(is_open):
+            is_open[first, 0] = False
+        if (cheapest := best_sequence(siting, is_open)) is None:
+            return -np.inf
+        spending = max(-cheapest[1], siting.crusher.capital_cost * np.append(siting.worth, 0)[last])
+        return self._bound(self._builder.relaxed(is_open, spending), solver, 1e-5)
+
+    def _bound(self, model: Model, solver: Solver, enough: float) -> float:
+        bound = np.inf
+        for step in () if len(model.overdue) else relax(model, solver):
+            bound = step.bound
+            is_close = not step.breach.any() and bound - model.score(step.flows).objective < enough * abs(bound)
+            if is_close or self._best.is_over() or (self._best.is_feasible and bound < self._best.score.objective):
+                break
+        return -np.inf if len(model.overdue) else bound
+
+
+def _why_no_sequence(siting: Siting) -> str:
+    crusher = siting.crusher
+    for period in np.flatnonzero(~siting.is_open.any(axis=1))[:1]:
+        name = crusher.fixed_sites[min(period, len(crusher.fixed_sites) - 1)]
+        site = crusher.site_names.index(name)
+        cover_t = siting.cleared[site] @ siting.past.left_t
+        why = f"{cover_t:,.0f} t must be mined before it comes" if cover_t else "its ground is not free then"
+        if (siting.kept[site] & (siting.cleared[site] | siting.past.is_started)).any():
+            why = "the ground that it needs is mined before it comes"
+        elif siting.problem.mine_all and period == siting.problem.periods - 1 and siting.kept[site].any():
+            why = "all rock must be mined, and it stands on some"
+        where = f"The crusher cannot be at '{name}' in period {period + 1}"
+        return f"No plan can keep every limit. {where}: {why}. Change fixed_sites."
+    return (
+        "No plan can keep every limit. The crusher's fixed sites break its min_stay_periods or max_moves, or one of "
+        "them needs the ground that the one before stands on. Ease one of those."
+    )
