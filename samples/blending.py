@@ -127,6 +127,9 @@ preset = "rahnema"
 
 [carbon]
 price = 65
+
+[search]
+time_limit_s = {seconds}
 """
 
 
@@ -180,4 +183,7 @@ def write_blending(folder: Path, seed: int, scale: float) -> None:
     site.write_roads(roads, folder / "roads.geojson")
     places = {name: site.place(*spot) for name, spot in spots.items()}
     exits = {"west": site.place(-740, 0)[:2], "east": site.place(740, 0)[:2]}
-    (folder / "mine.toml").write_text(_PROJECT.format(seed=seed, crs=CRS, **places, **exits), encoding="utf-8")
+    (folder / "mine.toml").write_text(
+        _PROJECT.format(seed=seed, seconds=round(60 * max(scale, 1) ** 0.6), crs=CRS, **places, **exits),
+        encoding="utf-8",
+    )

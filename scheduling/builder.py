@@ -67,15 +67,22 @@ class Builder:
 
     def model(self, setup: Setup, *, prune: bool = True) -> Model:
         is_open = self._only(setup)
-        pins = setup.reclaim if setup.is_pinned else None
-        model = self._formulate(self._rock(is_open), setup.reclaim[:, :, None], setup.ways, is_open, pins, self.margins)
+        edges = self.piles.edges(setup.reclaim, setup.is_pinned)
+        model = self._formulate(
+            self._rock(is_open), setup.reclaim[:, :, None], setup.ways, is_open, edges, self.margins
+        )
         model.constant -= self.siting.spending(setup.sites) if self.siting else 0
         return model.finish(prune=prune)
 
     def relaxed(self, is_open: Mask | None = None, spending: float = 0.0) -> Model:
         """A model that no plan on these open sites can beat, whatever its access and however its piles mix."""
         model = self._formulate(
-            self._rock(is_open), self.piles.corners, self.ways.shared, is_open, None, np.zeros(len(self.caps))
+            self._rock(is_open),
+            self.piles.corners,
+            self.ways.shared,
+            is_open,
+            self.piles.edges(),
+            np.zeros(len(self.caps)),
         )
         model.constant -= spending
         return model.finish()
@@ -85,7 +92,12 @@ class Builder:
         siting = WholeSiting(self.siting) if self.siting else None
         parcels = self.piles.corners if reclaim is None else reclaim[:, :, None]
         model = self._formulate(
-            siting.accounts if siting else self.rock, parcels, self.ways.shared, None, None, np.zeros(len(self.caps))
+            siting.accounts if siting else self.rock,
+            parcels,
+            self.ways.shared,
+            None,
+            self.piles.edges(),
+            np.zeros(len(self.caps)),
         )
 
         def extend(subproblem: Subproblem) -> None:
@@ -102,7 +114,7 @@ class Builder:
         return self.rock if self.siting is None or is_open is None else self.siting.best_of(is_open)
 
     def _formulate(
-        self, rock: Accounts, parcels: Floats, ways: Ints, is_open: Mask | None, pins: Floats | None, margins: Floats
+        self, rock: Accounts, parcels: Floats, ways: Ints, is_open: Mask | None, edges: Floats, margins: Floats
     ) -> Formulation:
         problem, past = self.problem, self.past
         accounts = rock.joined(self.piles.accounts(parcels, rock)) if problem.piles else rock
@@ -115,7 +127,7 @@ class Builder:
         constraints.add_capacities(model, problem, accounts)
         constraints.add_shovel_hours(model, problem, accounts)
         constraints.add_grade_windows(model, problem, accounts)
-        self.piles.add_balance(model, accounts, pins)
+        self.piles.add_balance(model, accounts, edges)
         constraints.add_carbon_limits(model, problem, accounts, past, margins)
         constraints.add_user_rules(model, problem, accounts, past)
         return model

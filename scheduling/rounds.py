@@ -3,7 +3,6 @@
 Each round fixes them, lets the engine plan, and judges the plan as it would really be mined and mixed.
 """
 
-import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,13 +16,14 @@ from .engine.model import Model, Score, describe_breaches
 from .engine.polish import Polisher
 from .engine.search import Outcome, Search, give_up
 from .engine.solver import Solver
+from .engine.spans import SpanSearch
 from .engine.subproblem import Freedom, Subproblem
 from .limits import GradeWindow
 from .period_totals import Feeds
 from .schedule import Schedule
 from .site_search import SiteSearch
 
-_MOST_EXACT_CHOICES = 2500  # units × periods × sites up to which the whole MILP is worth a try
+_MOST_EXACT_CHOICES = 800  # units × periods × sites up to which the whole MILP is worth a try
 _ROUND_S_PER_UNIT = 0.012
 _POLISH_SHARE = 0.35
 _JUDGE_EVERY_S = 1.5
@@ -60,8 +60,11 @@ class Rounds:
         self._sites = SiteSearch(builder, builder.siting, self._best) if builder.siting else None
         self._root = self._sites.root if self._sites else builder.relaxed()
         builder.require_time(self._root)
-        self._guide: Floats | None = None
-        self._guided, self._proof = threading.Event(), list[str]()
+        self._bounding, self._proof = self._search(self._root, settings.seconds), list[str]()
+        # Blends are hard to make from whole units, so annealing those does little for them.
+        self._is_blending = not self._problem.whole_units and (
+            bool(self._problem.piles) or any(isinstance(each, GradeWindow) for each in self._problem.limits)
+        )
 
     def run(self) -> tuple[Setup, Outcome, Schedule]:
         best = self._best
@@ -85,19 +88,22 @@ class Rounds:
     def _search(self, model: Model, seconds: float, start: Floats | None = None, seed: int = 0) -> Search:
         return Search(model, replace(self._best.settings, seconds=seconds, seed=seed, gap=1e-6), start, self._best)
 
+    @property
+    def _guide(self) -> Floats | None:
+        relaxation = self._bounding.relaxation
+        return self._builder.piles.merged(relaxation.flows) if relaxation else None
+
     def _lead(self, solver: Solver) -> None:
-        best = self._best
+        best, root = self._best, self._bounding
         try:
             best.stage = "bounding"
-            root = self._search(self._root, best.left)
-            root.find_bound(solver)
-            best.offer_bound(root.best.bound)
-            if root.proof:
-                self._proof = root.proof
-                best.stop.set()
-            self._guide = self._builder.piles.merged(root.relaxation.flows) if root.relaxation else None
+            root.find_bound(solver, enough=1e-4 * self._is_blending)
         finally:
-            self._guided.set()
+            root.guided.set()
+        best.offer_bound(root.best.bound)
+        if root.proof:
+            self._proof = root.proof
+            best.stop.set()
         sites = len(self._builder.siting.accounts) if self._builder.siting else 1
         if len(self._problem.names) * self._problem.periods * sites <= _MOST_EXACT_CHOICES and not best.is_over():
             self._solve_exactly(solver)
@@ -106,9 +112,19 @@ class Rounds:
         self._improve(solver, 0)
 
     def _follow(self, solver: Solver) -> None:
-        while not self._guided.wait(0.05) and not self._best.is_over():
-            if self._best.elapsed > 0.3 * self._best.settings.seconds:
+        best, rng = self._best, np.random.default_rng(self._best.settings.seed)
+        while not self._bounding.guided.wait(0.05) and not best.is_over():
+            if best.elapsed > 0.3 * best.settings.seconds:
                 break
+            # A blend's relaxation is slow to settle, but its first steps are guide enough for a first plan.
+            relaxation = self._bounding.relaxation
+            if (
+                self._is_blending
+                and relaxation
+                and relaxation.breach.sum() < 0.1 * len(self._problem.names)
+                and not best.is_feasible
+            ):
+                self._round(solver, rng, _ROUND_S_PER_UNIT * len(self._problem.names), 1)
         self._improve(solver, 1)
 
     def _solve_exactly(self, solver: Solver) -> None:
@@ -162,19 +178,27 @@ class Rounds:
                 self._polish(solver, rng)
 
     def _round(self, solver: Solver, rng: np.random.Generator, seconds: float, thread: int) -> None:
-        builder, best, found = self._builder, self._best, self._best.plan
-        if found and (self._guide is None or (best.stage != "bounding" and best.is_feasible and rng.random() < 0.5)):
+        builder, best, found, guide = self._builder, self._best, self._best.plan, self._guide
+        if found and (guide is None or (best.is_feasible and best.elapsed > 2 * seconds and rng.random() < 0.5)):
             reference, setup = found.flows, self._setup_for(found.flows, rng)
-        elif self._guide is not None:
-            reference, setup = self._guide, self._setup_for(self._guide, rng, is_fractional=True)
         else:
-            reference = builder.piles.merged(np.zeros(self._root.shape))
-            setup = self._setup_for(reference, rng)
+            reference = builder.piles.merged(np.zeros(self._root.shape)) if guide is None else guide
+            setup = self._setup_for(reference, rng, is_fractional=True)
+        if not best.is_feasible or rng.random() < 0.3:
+            setup = replace(setup, reclaim=builder.piles.first_guess())
+        elif rng.random() < 0.6:
+            setup = replace(setup, reclaim=builder.piles.shifted(setup.reclaim, rng))
         if self._sites:
             best.stage = "siting"
             setup = replace(setup, sites=self._sites.choose(setup, reference, solver, rng, 0.4 * seconds))
         if len((model := builder.model(setup)).overdue):
             return
+        if self._is_blending and guide is not None:
+            best.stage = "blending"
+            flows = SpanSearch(model, solver, rng).from_guide(reference, 0.5 * best.left)
+            if flows is not None:
+                self._descend(setup, flows, solver, rng, seconds)
+                return
         best.stage = "annealing"
         search = self._search(model, seconds, seed=int(rng.integers(2**30)))
         search.find_bound(solver, enough=1e-4)
@@ -182,19 +206,30 @@ class Rounds:
             search.improve(solver, thread)
             self._settle(setup, search.best.plan, solver, rng)
 
+    def _descend(self, setup: Setup, flows: Floats, solver: Solver, rng: np.random.Generator, seconds: float) -> None:
+        """LPs from this plan, with its access chosen afresh on the way."""
+        best = self._best
+        for _ in range(2):
+            setup = replace(setup, ways=self._setup_for(flows, rng).ways)
+            spans = SpanSearch(self._builder.model(setup, prune=False), solver, rng)
+            flows = spans.descend(flows, min(seconds, best.left) / 3, best.is_over)
+        if (finished := spans.finish(flows, max(0.5 * best.left, 0.1))) is not None:
+            self._settle(setup, finished, solver, rng)
+
     def _settle(self, setup: Setup, flows: Floats, solver: Solver, rng: np.random.Generator) -> None:
         """Correct the reclaim grades to what the plan really gives, and mend the plan until the two agree."""
         builder, best = self._builder, self._best
-        for _ in range(_CORRECTIONS if self._problem.piles else 0):
+        if self._problem.piles:  # as it stands, it may be good enough to stop on
+            self._judge(builder.pinned(setup, flows), flows)
+        for attempt in range(_CORRECTIONS if self._problem.piles else 0):
             model = builder.model(builder.pinned(setup, flows), prune=False)
-            polisher = Polisher(model, solver, rng)
-            flows, values = (
-                polisher.reroute(flows, max(min(best.left, 0.01 * len(flows) + 2), 0.5)),
-                model.priced(0 * model.limits),
-            )
-            for _ in range(3):
-                if model.score(flows).soundness < 0 and not best.is_over():
-                    flows = polisher.step(flows, values, best.left)
+            polisher, values = Polisher(model, solver, rng), model.priced(0 * model.limits)
+            if model.whole:
+                flows = polisher.reroute(flows, max(0.3 * best.left, 0.1))
+            elif (blended := SpanSearch(model, solver, rng).reblend(flows, max(best.left, 0.1))) is not None:
+                flows = blended
+            if attempt and model.score(flows).soundness < 0 and not best.is_over():
+                flows = polisher.step(flows, values, best.left)
             if model.score(flows).soundness == 0 or best.is_over():
                 break
         setup = builder.pinned(setup, flows)
@@ -227,7 +262,10 @@ class Rounds:
         best.stage = "polishing"
         setup = replace(self._setup_for(found.flows, rng), sites=found.setup.sites)
         is_loose = bool(self._problem.piles) and rng.random() < 0.5
-        model = builder.model(setup if is_loose else builder.pinned(setup, found.flows), prune=False)
+        setup = setup if is_loose else builder.pinned(setup, found.flows)
+        if not self._problem.whole_units and rng.random() < (0.85 if self._is_blending else 0.2):
+            return self._descend(setup, found.flows, solver, rng, max(_JUDGE_EVERY_S, 0.012 * len(found.flows)))
+        model = builder.model(setup, prune=False)
         polisher, flows, values = Polisher(model, solver, rng), found.flows, model.priced(0 * model.limits)
         until = best.elapsed + min(max(_JUDGE_EVERY_S, 0.004 * len(flows)), 0.8 * best.left)
         while True:
@@ -235,9 +273,9 @@ class Rounds:
             if best.elapsed > until or best.is_over():
                 break
         if flows is found.flows:
-            return
+            return None
         if (now := best.plan) is not None and now is not found and np.array_equal(now.setup.sites, setup.sites):
             # The other thread has moved on. Its change and this one may touch different units.
             both = np.where((flows != found.flows).any(axis=(1, 2))[:, None, None], flows, now.flows)
             flows = both if model.is_ordered(both) and model.score(both) > model.score(flows) else flows
-        self._settle(setup, flows, solver, rng)
+        return self._settle(setup, flows, solver, rng)

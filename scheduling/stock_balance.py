@@ -92,6 +92,12 @@ class Piles:
         grades[:, self._past.periods] = self._start_grades
         return grades
 
+    def shifted(self, reclaim: Floats, rng: np.random.Generator) -> Floats:
+        """Other grades to aim the piles at, once their opening stock has had time to go."""
+        periods = np.clip((np.arange(self._shape[1]) - self._past.periods) / 2, 0, 1)[:, None]
+        shift = 0.07 * (self.high - self.low) * rng.normal(size=self.low.shape)
+        return np.asarray(np.clip(reclaim + periods * shift[:, None], self.low[:, None], self.high[:, None]))
+
     def stocks(self, flows: Floats) -> Stocks:
         """Exact mixing of a plan with one parcel for each pile and period."""
         in_t, in_metal, out_t = (each.copy() for each in self._past_flows)
@@ -147,8 +153,25 @@ class Piles:
             like.choices,
         )
 
-    def add_balance(self, model: Formulation, accounts: Accounts, pins: Floats | None = None) -> None:
-        """Tonnes and metal. The stock left must keep within the pile's range or, given `pins`, be just those grades."""
+    def edges(self, reclaim: Floats | None = None, is_pinned: bool = False) -> Floats:
+        """The least and the most [side, pile, period, grade] for what each reclaim leaves behind; NaN for no limit.
+
+        Without `reclaim` grades it is the pile's range. With them the pile must be just that, or if not `is_pinned`,
+        at least as good: a plan cannot then draw metal that it never stocked.
+        """
+        if reclaim is None:
+            return np.repeat(np.array([self.low, self.high])[:, :, None], self._shape[1], axis=2)
+        problem = self._problem
+        windows = [each for each in problem.limits if isinstance(each, GradeWindow)]
+        plants = [each for each in windows if not set(each.destinations) <= {pile.name for pile in problem.piles}]
+        is_sold = np.isin(list(problem.grades), [each.grade for each in problem.economics.products])
+        has_low = np.isin(list(problem.grades), [each.grade for each in plants if each.min is not None])
+        has_high = np.isin(list(problem.grades), [each.grade for each in plants if each.max is not None])
+        sides = np.array([is_sold | has_low | ~has_high, ~is_sold & (has_high | ~has_low)]) | is_pinned
+        return np.where(sides[:, None, None], reclaim, np.nan)
+
+    def add_balance(self, model: Formulation, accounts: Accounts, edges: Floats) -> None:
+        """Tonnes, and metal within these `edges`."""
         problem, periods = self._problem, np.arange(self._problem.periods)
         owner = np.full(len(accounts.tonnes), -1)
         if problem.piles:
@@ -171,9 +194,8 @@ class Piles:
                 if pile.capacity_t is not None:
                     row = Row(f"{pile.name} capacity_t", period + 1, "t", is_lower=False)
                     model.add_row(row, (tipped - taken) * so_far, pile.capacity_t - start_t)
-                edges = (self.low[at], self.high[at]) if pins is None else (pins[at, period],) * 2
                 for column, name in enumerate(problem.grades):
-                    for is_lower, edge in zip((True, False), (each[column] for each in edges), strict=True):
+                    for is_lower, edge in zip((True, False), edges[:, at, period, column], strict=True):
                         # Differences this small are rounding, and would otherwise be scaled up into a real limit.
                         spread = _beyond(accounts.grades[name], edge)[:, None, None]
                         row = Row(f"the {name} in {pile.name}", period + 1, "tonnes × grade", is_lower)

@@ -47,18 +47,18 @@ class Polisher:
         model = self.model
         if not len(freedom.units):
             return flows
-        subproblem = Subproblem(model, flows, freedom, elastic=elastic, allowed=_by_present_ramps(model, flows))
+        subproblem = Subproblem(model, flows, freedom, elastic=elastic, allowed=by_present_ramps(model, flows))
         seed = int(self._rng.integers(2**30))
         answer = self._solver.solve(
             subproblem.program, seconds, start=subproblem.start, absolute_gap=1e-3, seed=seed, **_OPTIONS
         )
         if answer.values is None:
             return flows
-        plan = _on_best_ramps(model, subproblem.plan(answer.values))
+        plan = on_best_ramps(model, subproblem.plan(answer.values))
         return plan if model.is_ordered(plan) and model.score(plan) > model.score(flows) else flows
 
 
-def _by_present_ramps(model: Model, flows: Floats) -> Mask:
+def by_present_ramps(model: Model, flows: Floats) -> Mask:
     """Each unit is kept to the ramp that it has, which spares the MILP many binaries that matter little."""
     if model.ramps == 1 or model.whole:
         return model.allowed
@@ -68,7 +68,7 @@ def _by_present_ramps(model: Model, flows: Floats) -> Mask:
     return np.asarray((model.by_ramp(model.allowed) & chosen[..., None]).reshape(model.shape))
 
 
-def _on_best_ramps(model: Model, flows: Floats) -> Floats:
+def on_best_ramps(model: Model, flows: Floats) -> Floats:
     if model.ramps == 1:
         return flows
     sent = model.by_ramp(flows).sum(axis=2, keepdims=True)

@@ -15,11 +15,12 @@ from .model import Model, describe_breaches
 from .polish import Polisher
 from .rounding import fill, meet_deadlines, round_flows
 from .solver import Solver
+from .spans import SpanSearch
 from .subproblem import Freedom, Subproblem
 
 _MOST_EXACT_CHOICES = 1500  # units × periods up to which the whole MILP is worth a try
 _ANNEAL_S_PER_UNIT = 0.008
-_MOST_UNITS_REROUTED = 5000
+_MOST_UNITS_SPANNED = 5000
 _POLISH_SHARE = 0.2
 
 
@@ -63,7 +64,7 @@ class Search:
         self.best = Incumbent(settings, plan, model.score(plan), parent)
         self.relaxation: Relaxation | None = None
         self.proof: list[str] = []
-        self._guided = threading.Event()
+        self.guided = threading.Event()
 
     @property
     def is_small(self) -> bool:
@@ -83,13 +84,13 @@ class Search:
         try:
             self.find_bound(solver)
         finally:
-            self._guided.set()
+            self.guided.set()
         if self.is_small:
             self.solve_exactly(solver)
         self.improve(solver, 0)
 
     def _follow(self, solver: Solver) -> None:
-        while not self._guided.wait(0.05) and not self.best.is_over():
+        while not self.guided.wait(0.05) and not self.best.is_over():
             if self.best.elapsed > 0.3 * self.best.settings.seconds:
                 break
         self.improve(solver, 1)
@@ -104,7 +105,7 @@ class Search:
                 best.offer_bound(step.bound)
                 left = np.inf if step.breach.any() else step.bound - model.score(step.flows).objective
                 if left < 0.003 * abs(step.bound):
-                    self._guided.set()
+                    self.guided.set()
                 is_late = best.left < 0.3 * best.settings.seconds and not step.breach.any()
                 if best.is_over() or is_late or (enough and left < enough * abs(step.bound)):
                     return
@@ -147,12 +148,15 @@ class Search:
         model, best = self._model, self.best
         rng = np.random.default_rng([best.settings.seed, thread])
         polisher = Polisher(model, solver, rng)
+        spans = SpanSearch(model, solver, rng) if not model.whole and model.shape[0] <= _MOST_UNITS_SPANNED else None
+        if spans and self.relaxation and not best.is_over():
+            self._descend(spans, spans.from_guide(self.relaxation.flows, 0.3 * best.left), 0.1 * best.left)
         reserve = _POLISH_SHARE * best.left * (1 if model.whole else 2)
         # A short round first, so that there is soon a good plan to stop on.
         seconds = min(0.05 * best.left, max(0.1 * _ANNEAL_S_PER_UNIT * model.shape[0], 0.1))
         while not best.is_over() and best.left > 1.2 * reserve:
             best.stage = "annealing"
-            self._round(polisher, rng, seconds)
+            self._round(polisher, spans, rng, seconds)
             available = (best.left - reserve) / (1 if model.whole else 1.5)
             seconds = available / max(1, round(available / max(_ANNEAL_S_PER_UNIT * model.shape[0], 0.2)))
         values = model.priced(self.duals)
@@ -166,7 +170,7 @@ class Search:
                 self._offer(np.where(changed[:, None, None], after, best.plan))
             self._offer(after)
 
-    def _round(self, polisher: Polisher, rng: np.random.Generator, seconds: float) -> None:
+    def _round(self, polisher: Polisher, spans: SpanSearch | None, rng: np.random.Generator, seconds: float) -> None:
         model, best = self._model, self.best
         guide = best.plan if self.relaxation is None else self.relaxation.flows
         self._offer(round_flows(model, guide, self.duals, split=not model.whole))
@@ -178,13 +182,23 @@ class Search:
         self._offer(plan)
         # Split units gain most from the MILPs, so each of their plans gets some before it is judged.
         values, began = model.priced(annealer.duals), best.elapsed
-        if not model.whole and model.shape[0] <= _MOST_UNITS_REROUTED and not best.is_over():
-            self._offer(plan := polisher.reroute(plan, min(best.left, max(2 * seconds, 2))))
+        if spans:
+            plan = max(plan, self._descend(spans, plan, 0.3 * seconds), key=model.score)
         while not best.is_over() and best.elapsed - began < (
             max(seconds, 3) if model.score(plan).soundness < 0 else 0.5 * seconds * (not model.whole)
         ):
             plan = polisher.step(plan, values, best.left)
             self._offer(plan)
+
+    def _descend(self, spans: SpanSearch, plan: Floats | None, seconds: float) -> Floats:
+        """The plan that it leads to, or else the best so far."""
+        best = self.best
+        if plan is not None:
+            plan = spans.finish(spans.descend(plan, seconds, best.is_over), max(0.3 * best.left, 0.1))
+        if plan is None:
+            return best.plan
+        self._offer(plan)
+        return plan
 
     def _offer(self, plan: Floats) -> None:
         score = self._model.score(plan)

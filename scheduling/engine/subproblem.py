@@ -160,6 +160,8 @@ class Subproblem:
         now, before = self.mined_by[unit, period], np.where(period > 0, self.mined_by[unit, period - 1], ZERO)
         unit, period, now, before = (each[(now > ONE) | (before > ONE)] for each in (unit, period, now, before))
         is_worked = self.draft.columns(self._flows[self.units[unit], period].any(axis=1), integer=True)
+        self.is_worked = np.full(self.mined_by.shape, ZERO)
+        self.is_worked[unit, period] = is_worked
         self.draft.at_most(0, (1, now), (-1, before), (-1, is_worked))
         self.draft.at_most(0, (-1, now), (1, before), (least[unit], is_worked))
 

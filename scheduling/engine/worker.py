@@ -27,6 +27,8 @@ def _solve(job: dict[str, Any]) -> dict[str, Any]:
         for a, b, limit in zip(starts, starts[1:], job["limits"], strict=False)
     ]
     is_integer = any(job["integer"])
+    if not is_integer and job["solver"] == "CBC":
+        model.lp_method = mip.LP_Method.DUAL
     if is_integer:
         model.max_mip_gap, model.max_mip_gap_abs, model.integer_tol = job["gap"], job["absolute_gap"], 1e-7
         if job["solver"] == "CBC":
