@@ -13,7 +13,7 @@ from ..scheduling.crushers import TRUCKS
 from . import settings
 from .inputs import Inputs
 
-_NOT_RULES = ("feeds", "mode", "sites", "max_sites", "pad_m", "conveyor", "fixed")
+_NOT_RULES = ("feeds", "mode", "sites", "max_sites", "pad_m", "final_floors", "conveyor", "fixed")
 
 
 def _feeds(own: settings.Crusher, hauls: routing.Hauls) -> list[str]:
@@ -28,7 +28,8 @@ def _feeds(own: settings.Crusher, hauls: routing.Hauls) -> list[str]:
 def site_points(own: settings.Crusher, hauls: routing.Hauls) -> dict[str, Any]:
     """A stated site takes the place of a candidate of the same name."""
     plant = _feeds(own, hauls)[0]
-    found = routing.candidate_sites(hauls, plant, pad_m=own.pad_m, max_sites=own.max_sites) if own.max_sites else {}
+    options: dict[str, Any] = {"pad_m": own.pad_m, "max_sites": own.max_sites, "final_floors": own.final_floors}
+    found = routing.candidate_sites(hauls, plant, **options) if own.max_sites else {}
     if not found and not own.sites:
         raise InputError("There is no site for it. Add sites, raise max_sites, or lower pad_m.")
     return {**found, **own.sites}

@@ -159,6 +159,7 @@ class Crusher(Section):
     sites: dict[str, Position] = {}
     max_sites: Annotated[int, Field(ge=0)] = 40
     pad_m: Positive = 40.0
+    final_floors: bool = True
     cost_per_t: NonNegative = 0.0
     capital_cost: NonNegative = 0.0
     move_cost: NonNegative = 0.0

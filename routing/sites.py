@@ -22,16 +22,16 @@ _HEIGHT_WEIGHT = 10.0  # in thinning sites: a metre down a ramp takes about this
 
 
 def candidate_sites(
-    hauls: Hauls, destination: str, *, pad_m: float = 40.0, max_sites: int = 40
+    hauls: Hauls, destination: str, *, pad_m: float = 40.0, max_sites: int = 40, final_floors: bool = True
 ) -> dict[str, list[float]]:
     """Points for `find_hauls(sites=...)`: one on the rim toward this destination, and others on bench floors.
 
-    Each panel, and each floor of the final pit, that has room for a round pad `pad_m` across gets one, as near its
-    ramp as the pad fits. If there are more than `max_sites`, an even spread is kept.
+    Each panel that has room for a round pad `pad_m` across gets one, as near its ramp as the pad fits. So do the
+    `final_floors` of the pit. If there are more than `max_sites`, an even spread is kept.
     """
     require_between("pad_m", pad_m, 0, strict=True)
     require_between("max_sites", max_sites, 1)
-    found = {**_on_rim(hauls, destination, pad_m), **dict(_on_floors(hauls, pad_m))}
+    found = {**_on_rim(hauls, destination, pad_m), **dict(_on_floors(hauls, pad_m, final_floors))}
     points = np.array(list(found.values())).reshape(-1, 3) * [1, 1, _HEIGHT_WEIGHT]
     gaps, kept = np.full(len(points), np.inf), []
     for _ in range(min(max_sites, len(points))):
@@ -58,13 +58,13 @@ def _on_rim(hauls: Hauls, destination: str, pad_m: float) -> dict[str, list[floa
     return {RIM: points[clear[0]].round(3).tolist()} if len(clear) else {}
 
 
-def _on_floors(hauls: Hauls, pad_m: float) -> Iterator[tuple[str, list[float]]]:
+def _on_floors(hauls: Hauls, pad_m: float, final_floors: bool) -> Iterator[tuple[str, list[float]]]:
     benches, panels, grid = hauls._benches, _panels(hauls), hauls._benches.grid
     stranded = [unit for leg in hauls._legs if leg.floor[2] for unit in leg.units]
     for level in range(grid.shape[2] - 1, 0, -1):
         floor = (benches.unit_at[level] >= 0) & ~np.isin(benches.unit_at[level], stranded)
         beneath = benches.unit_at[level - 1]
-        lasting = ndimage.label(floor & (benches.stage[level - 1] == STAYS))[0]
+        lasting = ndimage.label(floor & (benches.stage[level - 1] == STAYS) & final_floors)[0]
         labels = np.where(floor & (beneath >= 0), panels[np.maximum(beneath, 0)], -lasting)
         floors = 0
         for label in np.unique(labels[labels != 0]).tolist():

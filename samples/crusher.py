@@ -1,4 +1,4 @@
-"""A synthetic iron mine for crusher siting. Its ore dips away from a plant 3 km off, over a lean shelf."""
+"""A synthetic iron mine for crusher siting. Its ore dips away from a plant 3 km off, and leaves a shelf."""
 
 from pathlib import Path
 
@@ -22,12 +22,12 @@ crs = "{crs}"
 slope = 45
 
 [pushbacks]
-count = 2
+column = "pushback"
 
 [units]
 target_blocks = {target}
 max_blocks = {most}
-panel_diagonal_m = 350
+panel_diagonal_m = 360
 
 [products.iron]
 grade = "fe"
@@ -38,6 +38,7 @@ per = "t"
 [economics]
 mining_cost_per_t = 2.2
 haul_cost_per_t_km = 0.3
+truck_cost_per_h = 300  # owning and crewing, which makes the slow climb dear
 discount_rate = 0.10
 
 [mining]
@@ -56,16 +57,17 @@ position = {dump}
 
 [crusher]
 feeds = "mill"
-capital_cost = 9_000_000  # with the belt, less the plant's own primary crusher and the trucks saved
+final_floors = false  # inside the pit it stands on panels
+capital_cost = 12_000_000  # with the belt, less the plant's own primary crusher
 cost_per_t = 0.03
-move_cost = 400_000
+move_cost = 300_000
 downtime_days = 10
 max_t = 3_400_000
 min_stay_periods = 2
 max_moves = 3
 min_site_t = 2_000_000
 conveyor = {{ cost_per_t_km = 0.04, cost_per_t_bench = 0.005 }}
-fixed = {{ capital_cost = 8_000_000, cost_per_t = 0.02 }}
+fixed = {{ capital_cost = 11_000_000, cost_per_t = 0.02 }}
 
 [roads]
 file = "roads.geojson"
@@ -86,15 +88,17 @@ price = 65
 def write_crusher(folder: Path, seed: int, scale: float) -> None:
     rng = np.random.default_rng(seed)
     site = Site.drawn(rng, 2.0)
-    points, _ = site.centroids((1320, 760, 150), (20, 10, 15), scale)
+    points, _ = site.centroids((1400, 760, 150), (20, 10, 15), scale)
     outline, grade = (Noise(rng, ranges)(points) for ranges in ((80, 80, 50), (60, 60, 25)))
-    deep, shallow = lens(points, (-190, 0, -100), (205, 135, 62)), lens(points, (190, 0, -56), (270, 150, 42))
-    reach = np.minimum(deep, shallow) + 0.05 * outline
-    is_lean = (shallow < deep) & (points[:, 2] < -60)  # it pays, but last of all
-    ore = np.where(is_lean, 29 + 1.5 * grade, 54 - 18 * reach**2 + 3 * grade)
-    fe = np.where(reach < 1, ore, 6 + 1.5 * grade) + rng.normal(0, 1, len(points))
+    deep, shallow = lens(points, (-250, 0, -100), (220, 143, 62)), lens(points, (215, 0, -45), (270, 172, 30))
+    reach = np.minimum(deep, np.where(points[:, 2] > -60, shallow, np.inf)) + 0.05 * outline
+    is_lean = lens(points, (230, 0, -66), (125, 80, 14)) + 0.05 * outline < 1  # it pays, but last of all
+    fe = np.where(reach < 1, 54 - 18 * reach**2 + 3 * grade, np.where(is_lean, 27, 6) + 1.5 * grade)
+    fe += rng.normal(0, 1, len(points))
     fe = fe.clip(0.5, 68)
-    write_csv(block_table(points, density=(2.1 + 0.011 * fe).round(3), fe=fe.round(2)), folder / "blocks.csv")
+    pushback = np.where(points[:, 0] > -70 - points[:, 2] / 2, 1, 2)
+    table = block_table(points, density=(2.1 + 0.011 * fe).round(3), fe=fe.round(2), pushback=pushback)
+    write_csv(table, folder / "blocks.csv")
     roads = {
         "plant road": [(600, -40), (1400, -150), (2500, 60), (3600, 0)],
         "dump road": [(600, -40), (640, 260), (500, 520)],

@@ -108,7 +108,7 @@ class Rounds:
         if len(self._problem.names) * self._problem.periods * sites <= _MOST_EXACT_CHOICES and not best.is_over():
             self._solve_exactly(solver)
         if self._sites:
-            self._sites.tighten_bound(solver, 0.3 * best.left)
+            self._sites.tighten_bound(solver, (0.2 if self._is_blending else 0.6) * best.left)
         self._improve(solver, 0)
 
     def _follow(self, solver: Solver) -> None:

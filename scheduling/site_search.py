@@ -15,13 +15,15 @@ from .constraints import profit_of
 from .engine.bound import relax
 from .engine.incumbent import Incumbent
 from .engine.model import Model
+from .engine.search import TIGHT_ENOUGH
 from .engine.solver import Solver
+from .engine.tightening import tighten
 from .schedule import Schedule
 from .site_sequences import Suitability, best_sequence
 from .siting import Siting
 
 _WEIGHTS = (0.002, 2.0)  # the range of how much upsetting the reference plan counts against a site
-_RETRY_COST = 0.001  # the share of its value by which a sequence falls in rank each time it is planned for
+_HOPE = 0.004  # the share by which a second plan for a sequence might beat the first
 
 
 class SiteSearch:
@@ -35,6 +37,7 @@ class SiteSearch:
         self._values = np.where(self.root.allowed, self.root.profit, -np.inf).max(axis=2)[: len(siting.cleared[0])]
         self._values = np.where(np.isfinite(self._values), self._values, 0)
         self._relaxed: dict[tuple[int, ...], float] = {}
+        self._planned: dict[tuple[int, ...], float] = {}
         self._tries: dict[tuple[int, ...], int] = {}
         self._surprise: Floats = np.zeros(siting.is_open.shape)  # what real roads took from a site's gains
         self._lock = threading.Lock()
@@ -61,8 +64,15 @@ class SiteSearch:
         return np.array(key)
 
     def _rank(self, key: tuple[int, ...]) -> float:
-        value = self._relaxed[key] + self._surprise[np.arange(len(key)), key].sum()
-        return float(value - _RETRY_COST * self._tries.get(key, 0) * abs(value) if np.isfinite(value) else value)
+        """Relaxations flatter some sequences more than others, so one that has a plan is judged by that."""
+        value, tries = self._relaxed[key], self._tries.get(key, 0)
+        if key in self._planned:
+            return min(value, self._planned[key] + _HOPE * abs(value) / max(tries, 1) ** 2)
+        shortfalls = [
+            self._relaxed[each] - found for each, found in list(self._planned.items()) if self._tries.get(each)
+        ]
+        shortfall = min((each for each in shortfalls if np.isfinite(each)), default=0.0)
+        return value - max(shortfall, 0) / 2 - _HOPE * tries * abs(value) if np.isfinite(value) else value
 
     def better_for(self, sites: Ints, flows: Floats) -> Iterator[Ints]:
         """Sequences that this very plan could use, and that promise more than its own."""
@@ -77,6 +87,8 @@ class SiteSearch:
     def learn(self, sites: Ints, flows: Floats, schedule: Schedule) -> None:
         """Models take each haul at its least, which flatters a site whose best road is not yet there."""
         siting, problem, periods = self._siting, self._siting.problem, np.arange(len(sites))
+        if self._tries.get(key := tuple(sites.tolist())):
+            self._planned[key] = max(self._planned.get(key, -np.inf), schedule.objective)
         fed = schedule.moves[
             schedule.moves["destination"].isin(siting.crusher.feeds) & schedule.moves["source"].isin(problem.names)
         ]
@@ -91,43 +103,62 @@ class SiteSearch:
         )
 
     def tighten_bound(self, solver: Solver, seconds: float) -> None:
-        """Branch on the period of purchase, since the root has every site's savings and none of the capital cost."""
+        """Branch on the period of purchase, which the root does not pay for, and then cut the branch that leads."""
         siting, best, periods = self._siting, self._best, self._siting.problem.periods
-        crusher = siting.crusher
-        if not crusher.capital_cost or crusher.committed or crusher.installed_at or siting.past.sites.any():
-            return
-        until = best.elapsed + seconds
+        crusher, until = siting.crusher, best.elapsed + seconds
+        is_known = not crusher.capital_cost or crusher.committed or crusher.installed_at or siting.past.sites.any()
         # Each node is a range of periods for the purchase, and the last stands for never.
         nodes = [(-best.bound, siting.past.periods, periods)]
-        while nodes and nodes[0][1] < nodes[0][2] and best.elapsed < until and not best.is_over():
+        cutting = {nodes[0][1:]: self._tightened(self.root, solver)} if is_known else {}
+        while nodes and best.elapsed < until and not best.is_over() and not best.is_within(TIGHT_ENOUGH):
             bound, first, last = heapq.heappop(nodes)
-            middle = last - 1 if last == periods else (first + last - 1) // 2 if last - first < 4 else first + 1
-            for low, high in ((first, middle), (middle + 1, last)):
-                value = min(self._bound_with_purchase(low, high, solver), -bound)
-                if value > -np.inf:
-                    heapq.heappush(nodes, (-value, low, high))
+            if first == last and (first, last) not in cutting:
+                cutting[first, last] = self._tightened(self._with_purchase(first, last), solver)
+            if (first, last) in cutting:
+                if (value := next(cutting[first, last], None)) is None:
+                    return
+                heapq.heappush(nodes, (max(-value, bound), first, last))
+            else:
+                middle = last - 1 if last == periods else min(first + 1, (first + last - 1) // 2)
+                for low, high in ((first, middle), (middle + 1, last)):
+                    if (value := self._bound(self._with_purchase(low, high), solver, 1e-5)) > -np.inf:
+                        heapq.heappush(nodes, (max(-value, bound), low, high))
             if nodes:
                 best.offer_bound(-nodes[0][0])
 
-    def _bound_with_purchase(self, first: int, last: int, solver: Solver) -> float:
+    def _with_purchase(self, first: int, last: int) -> Model | None:
         siting = self._siting
         is_open: Mask = siting.is_open.copy()
         is_open[:first, 1:] = False
         if first == last < len(is_open):
             is_open[first, 0] = False
         if (cheapest := best_sequence(siting, is_open)) is None:
-            return -np.inf
+            return None
         spending = max(-cheapest[1], siting.crusher.capital_cost * np.append(siting.worth, 0)[last])
-        return self._bound(self._builder.relaxed(is_open, spending), solver, 1e-5)
+        return self._builder.relaxed(is_open, spending)
 
-    def _bound(self, model: Model, solver: Solver, enough: float) -> float:
-        bound = np.inf
-        for step in () if len(model.overdue) else relax(model, solver):
-            bound = step.bound
-            is_close = not step.breach.any() and bound - model.score(step.flows).objective < enough * abs(bound)
-            if is_close or self._best.is_over() or (self._best.is_feasible and bound < self._best.score.objective):
+    def _tightened(self, model: Model | None, solver: Solver) -> Iterator[float]:
+        step = None
+        for step in relax(model, solver) if model and not len(model.overdue) else ():
+            yield step.bound
+            if step.bound - step.value < 1e-4 * abs(step.bound):
                 break
-        return -np.inf if len(model.overdue) else bound
+        if model and step:
+            yield from tighten(model, step, solver)
+
+    def _bound(self, model: Model | None, solver: Solver, enough: float) -> float:
+        if model is None or len(model.overdue):
+            return -np.inf
+        best, bound = self._best, np.inf
+        for step in relax(model, solver):
+            bound = step.bound
+            if (
+                bound - step.value < enough * abs(bound)
+                or best.is_over()
+                or (best.is_feasible and bound < best.score.objective)
+            ):
+                break
+        return bound
 
 
 def _why_no_sequence(siting: Siting) -> str:

@@ -74,6 +74,12 @@ def test_the_manual_names_every_setting():
     assert [key for key in keys(Settings) if not re.search(rf"[`.\[ ]{key}[`.\] ]", manual)] == []
 
 
+def test_the_blending_example_in_the_manual_runs():
+    scope = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "blending.md").read_text("utf-8"), re.S)[1], scope)
+    assert scope["schedule"].tables["stockpiles"]["closing_t"].tolist() == pytest.approx([1e5, 0], abs=1)
+
+
 def test_the_planning_example_in_the_manual_runs():
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "long-term.md").read_text("utf-8"), re.S)[1]
     scope = {}

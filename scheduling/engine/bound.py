@@ -29,10 +29,16 @@ class Relaxation:
     duals: Floats
     breach: Floats  # of each hard row, by these flows
     converged: bool
+    value: float  # of these flows, less the price of that breach
 
 
-def relax(model: Model, solver: Solver, weights: Floats | None = None) -> Iterator[Relaxation]:
-    """Ever better bounds and fractional plans. Hard rows may be breached at a high price, times their `weights`."""
+def relax(
+    model: Model, solver: Solver, weights: Floats | None = None, start: Relaxation | None = None
+) -> Iterator[Relaxation]:
+    """Ever better bounds and fractional plans. Hard rows may be breached at a high price, times their `weights`.
+
+    `start` is the solution of a like model, with duals for these rows.
+    """
     model = _convex(model)
     count, periods, destinations = model.shape
     prices = np.where(model.hard, _BREACH_PRICE * model.money if weights is None else weights, model.costs)
@@ -44,6 +50,12 @@ def relax(model: Model, solver: Solver, weights: Floats | None = None) -> Iterat
     for period in range(1, periods):
         values = _refine(parts, pricing.first_choices(period), values)
     is_active = np.full(len(prices), len(prices) <= _MOST_ROWS_AT_ONCE)
+    if start is not None:
+        levels = np.round(start.flows.reshape(count, -1).cumsum(axis=1), 8)
+        keys = np.unique(levels, return_inverse=True)[1].reshape(parts.shape) * len(values) + parts
+        distinct, merged = np.unique(np.append(-1, np.where(parts > 0, keys, -1)), return_inverse=True)
+        parts, values = merged[1:].reshape(parts.shape).astype(np.int32), np.zeros(len(distinct))
+        duals, is_active = np.minimum(start.duals, prices), is_active | (start.duals > 0)
     while True:
         choices, total = pricing.best_closure(duals)
         bound = min(bound, model.constant + total + float(duals @ model.limits))
@@ -57,7 +69,7 @@ def relax(model: Model, solver: Solver, weights: Floats | None = None) -> Iterat
         flows = np.maximum(np.diff(values[parts], axis=1, prepend=0.0), 0).reshape(count, periods, destinations)
         breach = np.where(model.hard, answer.values[len(values) :], 0.0)
         converged = bound - value <= _CONVERGED * max(abs(bound), model.money)
-        yield Relaxation(bound, flows, duals, breach, converged)
+        yield Relaxation(bound, flows, duals, breach, converged, value)
         if converged:
             return
         if len(values) > 400 and value > previous + 1e-9 * abs(value):

@@ -46,8 +46,11 @@ class Incumbent(Generic[Plan]):
     def is_feasible(self) -> bool:
         return self.score.soundness == 0
 
+    def is_within(self, gap: float) -> bool:
+        return self.is_feasible and relative_gap(self.score.objective, self.bound) <= gap
+
     def is_over(self) -> bool:
-        is_proven = self.is_feasible and relative_gap(self.score.objective, self.bound) <= self.settings.gap
+        is_proven = self.is_within(self.settings.gap)
         return self.stop.is_set() or self.left <= 0 or is_proven or bool(self._parent and self._parent.is_over())
 
     def offer(self, plan: Plan, score: Score) -> bool:

@@ -17,11 +17,14 @@ from .rounding import fill, meet_deadlines, round_flows
 from .solver import Solver
 from .spans import SpanSearch
 from .subproblem import Freedom, Subproblem
+from .tightening import tighten
 
 _MOST_EXACT_CHOICES = 1500  # units × periods up to which the whole MILP is worth a try
 _ANNEAL_S_PER_UNIT = 0.008
 _MOST_UNITS_SPANNED = 5000
 _POLISH_SHARE = 0.2
+_TIGHTEN_SHARE = 0.5  # of one thread's time
+TIGHT_ENOUGH = 0.003  # the gap below which that time goes to the plan instead
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,12 @@ class Search:
             self.guided.set()
         if self.is_small:
             self.solve_exactly(solver)
+        best = self.best
+        until = best.elapsed + _TIGHTEN_SHARE * best.left
+        for bound in tighten(self._model, self.relaxation, solver) if self.relaxation else ():
+            best.offer_bound(bound)
+            if best.is_over() or best.elapsed > until or best.is_within(TIGHT_ENOUGH):
+                break
         self.improve(solver, 0)
 
     def _follow(self, solver: Solver) -> None:

@@ -97,3 +97,30 @@ def test_a_year_of_a_long_term_plan_is_planned_by_month_and_again_from_actuals(m
 def test_bad_settings_name_their_place(mine_file, changes, words):
     with pytest.raises(InputError, match=words):
         project.prepare(project.read_project(extended(mine_file, CRUSHER), changes))
+
+
+SHOVELS = """
+[shovels.small]
+rate_t_per_h = 40
+digs = "ore"
+availability = [0.8, 0.6]
+truck = { preset = "cat-785c" }
+
+[shovels.large]
+rate_t_per_h = 130
+move_cost_per_km = 500
+"""
+
+
+def test_a_shovel_plan_is_written_and_checked(mine_file, tmp_path, cli):
+    out = tmp_path / "out"
+    assert cli("run", extended(mine_file, SHOVELS), "--out", out, "--time-limit", 5)[0] == 0
+    results, work = project.read_results(out), pd.read_csv(out / "shovels.csv")
+    assert list(work)[:5] == ["period", "shovel", "unit", "tonnes", "hours"]
+    assert work["tonnes"].sum() == pytest.approx(results.summary["mined_t"])
+    assert "Faces by shovel" in (out / "report.html").read_text("utf-8")
+    status, printed, _ = cli("check", mine_file, out, "--json")
+    assert status == 0 and json.loads(printed)["npv"] == pytest.approx(results.summary["npv"])
+    work.assign(shovel="small").to_csv(out / "shovels.csv", index=False)
+    status, printed, _ = cli("check", mine_file, out)
+    assert status == 1 and "shovel: small on unit" in printed

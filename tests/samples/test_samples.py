@@ -24,6 +24,16 @@ def test_the_carbon_sample_has_its_stated_size(tmp_path):
     assert mine.pit.block_count == len(mine.problem.names) >= 10_000 and mine.problem.periods == 5
 
 
+@pytest.mark.parametrize(
+    ("name", "blocks", "units", "tonnes"),
+    [("crusher", 9950, 400, 70e6), ("blending", 3200, 200, 94.7e6), ("shovels", 4200, 170, 51e6)],
+)
+def test_samples_have_their_papers_sizes(tmp_path, name, blocks, units, tonnes):
+    mine = project.prepare(samples.write_sample(name, tmp_path, seed=11))
+    sizes = (mine.pit.block_count, len(mine.problem.names), mine.problem.tonnes.sum())
+    assert sizes == pytest.approx((blocks, units, tonnes), rel=0.12 if name == "crusher" else 0.05)
+
+
 def test_the_layout_example_writes_a_geopackage(tmp_path):
     layout.main(tmp_path)
     cuts, pushbacks = (gpd.read_file(tmp_path / "layout.gpkg", layer=name) for name in ("cuts", "pushbacks"))

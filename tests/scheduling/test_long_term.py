@@ -11,7 +11,8 @@ from pitgraph import geometry, routing
 from pitgraph import scheduling as sch
 from pitgraph.formats import InfeasibleError, InputError, NoPlanError
 from pitgraph.scheduling.builder import Builder
-from pitgraph.scheduling.engine import bound, search, solver
+from pitgraph.scheduling.engine import bound, search, solver, tightening
+from pitgraph.scheduling.engine.subproblem import Freedom, Subproblem
 
 
 def random_case(seed):
@@ -239,3 +240,22 @@ def test_a_solve_that_runs_out_of_time_proves_nothing():
     assert timed_out.status != "optimal" and timed_out.bound == np.inf
     relaxed = -optimize.linprog(-gains, weights, knapsacks.limits, bounds=(0, 1)).fun
     assert gains @ counted_out.values < counted_out.bound <= relaxed + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cuts_tighten_the_bound_and_never_pass_the_optimum(seed):
+    """Rich rock under a deep cover, which the plain relaxation takes a slice of in every period."""
+    rng = np.random.default_rng(seed)
+    arcs = [(a, b) for b, a in itertools.combinations(range(12), 2) if a // 3 == b // 3 + 1 and rng.random() < 0.6]
+    limits = [sch.TonnageLimit(max_t=22), sch.TonnageLimit(max_t=12, destinations=["mill"])]
+    problem = small(
+        rng.integers(3, 9, 12), rng.integers(2, 6, 12) * (1 + np.arange(12) // 3), arcs, limits=limits, periods=4
+    )
+    optimum, model = plan(problem), Builder(problem).relaxed()
+    with solver.Solver("cbc") as worker:
+        *_, plain = bound.relax(model, worker)
+        tight = min(itertools.islice(tightening.tighten(model, plain, worker), 60))
+    with solver.Solver("cbc") as worker:
+        whole = Subproblem(model, np.zeros(model.shape), Freedom.total(model))
+        exact = model.score(whole.plan(worker.solve(whole.program, 60).values)).objective
+    assert optimum.objective == pytest.approx(exact, 1e-5) and exact - 1e-6 <= tight < plain.bound - 1e-3
