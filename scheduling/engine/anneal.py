@@ -12,7 +12,8 @@ from .anneal_kernel import COST, GIVE, LUCK_DRAWS, OVER, PRICE, SPRING
 from .model import Model
 
 _SLICE_S = 0.02
-_HOT, _COLD = 8.0, 0.08  # in what a typical unit loses by slipping one period
+_HOT, _WARM, _COLD = 8.0, 0.8, 0.08  # in what a typical unit loses by slipping one period
+_MELTABLE_UNITS = 16_000
 _SPRINGS = (22.0, 50.0)  # at the start and the end: the rise in a row's price, in slips, if its use were to double
 _LEARNING = 1.5  # price corrections over one cooling, per root of the units a row holds; coarse units need fewer
 _LUCK = -np.log((np.arange(LUCK_DRAWS) + 0.5) / LUCK_DRAWS)
@@ -58,9 +59,11 @@ class Annealer:
     def favour_neighbours(self, starts: Ints, others: Ints, cohesion: float) -> None:
         self._beside, self._cohesion = (starts, others), cohesion
 
-    def cool(self, seconds: float, should_stop: Callable[[], bool], hottest: float = _HOT) -> None:
+    def cool(self, seconds: float, should_stop: Callable[[], bool], hottest: float | None = None) -> None:
         """Anneal with the rows held only loosely. A cooler start keeps more of the plan that it starts from."""
         began = time.perf_counter()
+        # A large plan cannot gather itself again from a melt in the sweeps that there is time for.
+        hottest = hottest or max(_HOT * min(_MELTABLE_UNITS / self._model.shape[0], 1), _WARM)
         self._rows[:, OVER] = self._model.matrix @ self.flows.reshape(-1) - self._model.limits
         while (progress := (time.perf_counter() - began) / max(seconds, 1e-3)) < 1 and not should_stop():
             heat = _COLD * max(hottest / _COLD, 1) ** (1 - progress)
