@@ -34,7 +34,7 @@ def binding(results: project.Results, kind: str) -> int:
 
 
 def crusher(folder: Path) -> Iterator[Row]:
-    for seed in range(4):
+    for seed in range(3):
         row, results = planned(samples.write_sample("crusher", folder / str(seed), seed=seed))
         yield f"seed {seed}", *row, ", ".join(dict.fromkeys(results.periods["site"]))
     file = marvin_project(folder)
@@ -44,14 +44,14 @@ def crusher(folder: Path) -> Iterator[Row]:
 
 
 def blending(folder: Path) -> Iterator[Row]:
-    for seed, scale, seconds in ((0, 1, 60), (1, 1, 60), (2, 1, 60), (3, 1, 60), (0, 10, 240)):
+    for seed, scale, seconds in ((0, 1, 60), (1, 1, 60), (2, 1, 60), (0, 10, 240)):
         file = samples.write_sample("blending", folder / f"{seed}-{scale}", seed=seed, scale=scale)
         row, results = planned(file, **{"search.time_limit_s": seconds})
         yield f"seed {seed}, {seconds} s", *row, binding(results, "tonnes"), binding(results, "grade")
 
 
 def shovels(folder: Path) -> Iterator[Row]:
-    for seed, window in ((0, 3), (0, 4), (0, 6), (1, 3), (2, 3), (3, 3)):
+    for seed, window in ((0, 3), (0, 4), (0, 6), (1, 3), (2, 3)):
         row, results = planned(
             samples.write_sample("shovels", folder / str(seed), seed=seed), **{"search.window": window}
         )

@@ -143,6 +143,7 @@ def compare(
         terminal.print_json({"scenarios": table.astype(object).where(table.notna(), None).to_dict("records")})
     else:
         shown = table.set_index("scenario").filter(_HAULAGE_FIGURES if "break_even_capital" in table else _FIGURES)
+        shown = shown.dropna(axis=1, how="all").rename(index=lambda name: re.sub(r"[\w.]+=", "", name))
         shown = shown.map(lambda cell: cell if isinstance(cell, str) else f"{cell:,.0f}".replace("nan", ""))
         print((shown.T if len(shown) <= 4 else shown).to_string(index_names=False))
         print(f"Open {out / 'comparison.html'}")

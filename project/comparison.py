@@ -45,7 +45,11 @@ def compare(
     changes = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
     # All are read first, so that a slip in the last does not surface an hour in.
     projects = [read_project(project, {**(overrides or {}), **change}) for change in changes]
-    outcomes = [_scenario(each, change, Path(out), progress) for each, change in zip(projects, changes, strict=True)]
+    outcomes: list[Results | NoPlanError] = []
+    for each, change in zip(projects, changes, strict=True):
+        # Starting from the last plan keeps the search's luck from passing for the effect of the change.
+        start = next((earlier for earlier in outcomes[::-1] if isinstance(earlier, Results)), None)
+        outcomes.append(_scenario(each, change, Path(out), progress, start))
     return _write(changes, outcomes, Path(out))
 
 
@@ -91,7 +95,7 @@ def _label(change: Mapping[str, Any]) -> str:
 
 
 def _scenario(
-    project: Project, change: Mapping[str, Any], out: Path, progress: OnProgress | None
+    project: Project, change: Mapping[str, Any], out: Path, progress: OnProgress | None, start: Results | None = None
 ) -> Results | NoPlanError:
     label, fingerprint = _label(change), _fingerprint(project)
     plain = re.sub(r"[^\w.=,+-]", "_", label.replace(", ", ","))
@@ -101,7 +105,9 @@ def _scenario(
         return earlier
     try:
         results = run(
-            project, progress=progress and (lambda step: progress(replace(step, stage=f"{label}: {step.stage}")))
+            project,
+            start=start,
+            progress=progress and (lambda step: progress(replace(step, stage=f"{label}: {step.stage}"))),
         )
     except NoPlanError as error:
         return error

@@ -20,6 +20,7 @@ from .project_file import Project, read_project
 from .schedule_reader import equipment_beside, read_actuals, read_schedule
 from .tabulate import tabulate
 
+_TOTALS = ("objective", "npv", "carbon_cost", "penalties", "co2e_t")
 _EQUIPMENT = ("crushers", "shovels")
 OnProgress = Callable[[scheduling.Progress], None]
 
@@ -95,17 +96,24 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
     return Mine(problem, inputs, layout)
 
 
-def run(project: Project | FilePath, out: FilePath | None = None, *, progress: OnProgress | None = None) -> Results:
+def run(
+    project: Project | FilePath,
+    out: FilePath | None = None,
+    *,
+    start: Results | None = None,
+    progress: OnProgress | None = None,
+) -> Results:
     """Plan and audit a project, and write the results to the folder `out` if one is given.
 
     Earlier results there are replaced only by a run that finishes. After Ctrl-C the best plan so far goes to
-    `out/interrupted` instead. `Results.folder` says where they went.
+    `out/interrupted` instead. `Results.folder` says where they went. `start` is an earlier result to improve on.
     """
     project, began = as_project(project), time.perf_counter()
     solver_name(project.settings.search.solver)
     has_results = out is not None and bool(claim_folder(Path(out)))
     mine = prepare(project, progress=progress)
-    schedule = scheduling.plan(mine.problem, progress=progress, **project.settings.search.given())
+    earlier = _as_schedule(start) if start else None
+    schedule = scheduling.plan(mine.problem, start=earlier, progress=progress, **project.settings.search.given())
     if progress:
         progress(scheduling.Progress("auditing and writing", schedule.seconds, schedule.objective, schedule.bound))
     results = mine.results(schedule)
@@ -113,6 +121,10 @@ def run(project: Project | FilePath, out: FilePath | None = None, *, progress: O
     if out is None:
         return results
     return write_results(results, Path(out) / INTERRUPTED if has_results and schedule.status == "interrupted" else out)
+
+
+def _as_schedule(results: Results) -> scheduling.Schedule:
+    return scheduling.Schedule(results.moves, results.periods, **{key: results.summary[key] for key in _TOTALS})
 
 
 def check(

@@ -71,10 +71,9 @@ def tabulate(
         layers["units"] = units.to_geodataframe().join(outcomes.drop(columns=units.table.columns, errors="ignore"))
     notes = [*inputs.notes, *layout.notes, *schedule.notes]
     if (left_t := units.table["tonnes"] @ (1 - outcomes["mined_share"])) > 0.02 * units.table["tonnes"].sum():
-        notes.append(
-            f"The plan leaves {left_t:,.0f} t of the pit in the ground, and generated ramps still follow the whole "
-            "pit's wall. Add periods, or lower pit.revenue_factor to size the pit to the plan."
-        )
+        ramps = ", and generated ramps still follow the whole pit's wall. Add periods, or lower pit.revenue_factor"
+        ending = f"{ramps} to size the pit to the plan" if len(tables["ramps"]) else ""
+        notes.append(f"The plan leaves {left_t:,.0f} t of the pit in the ground{ending}.")
     summary = {
         "format": FORMAT,
         "name": inputs.project.name,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints, Mask
 from ..formats.errors import InfeasibleError
+from ..formats.tables import as_labels
 from ..routing import Hauls
 from . import constraints
 from .accounting import price_moves
@@ -164,6 +165,30 @@ class Builder:
         if problem.crusher:
             crushers = pd.DataFrame({"period": problem.numbers, "site": np.array(problem.crusher.site_names)[sites]})
         return price_moves(problem, moves, crushers=crushers, shovels=work)
+
+    def flows_of(self, schedule: Schedule) -> Floats | None:
+        """An earlier plan in the engine's terms; None if it is for other units, destinations or periods."""
+        problem, rock, moves = self.problem, self.rock, schedule.moves[schedule.moves["period"] > self.past.periods]
+        names, when = [each.name for each in problem.destinations], moves["period"].to_numpy() - 1
+        labels = as_labels(moves["source"])
+        source = pd.Index(as_labels(problem.names)).get_indexer(labels)
+        pile = pd.Index([each.name for each in problem.piles], dtype=object).get_indexer(labels)
+        column = pd.Index(names).get_indexer(moves["destination"])
+        if ((source < 0) & (pile < 0)).any() or (column < 0).any() or (when >= problem.periods).any():
+            return None
+        if problem.one_ramp and "ramp" in moves:
+            ramp = pd.Index(problem.haul_lookup.ramps, dtype=object).get_indexer(as_labels(moves["ramp"]))
+            column = column + len(names) * (rock.choices[source] == ramp[:, None]).argmax(axis=1) * (pile < 0)
+        source = np.where(pile < 0, source, len(rock.tonnes) + pile * problem.periods + when)
+        tonnes = np.append(rock.tonnes, self.piles.parcel_t)
+        flows = np.zeros((len(tonnes), *rock.cash.shape[1:]))
+        shares = np.divide(
+            moves["tonnes"].to_numpy(), tonnes[source], out=np.ones(len(source)), where=tonnes[source] > 0
+        )
+        np.add.at(flows, (source, when, column), shares)
+        totals = flows.sum(axis=(1, 2), keepdims=True)
+        flows /= np.where(np.abs(totals - 1) < 1e-6, totals, 1)
+        return None if problem.whole_units and (flows % 1 > 0).any() else flows
 
     def over_caps(self, schedule: Schedule) -> Floats:
         """By period, and then in all."""

@@ -34,6 +34,7 @@ def plan(
     seed: int = 0,
     solver: str = "cbc",
     smoothing: float = 0.0,
+    start: Schedule | None = None,
     window: int = 3,
     step: int | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -42,6 +43,7 @@ def plan(
 
     `smoothing` is the share of the objective that may be given up to mine in fewer separate pieces. With shovels, the
     rolling horizon solves `window` periods at a time and settles `step` of them, by default all.
+    `start` is an earlier plan to improve on. It is ignored if it does not fit this problem, or with shovels.
     Raises InfeasibleError if no plan can keep the limits, and NoPlanError if time ends before one is found.
     """
     began = time.perf_counter()
@@ -66,9 +68,9 @@ def plan(
     if problem.shovels:
         setup, outcome, schedule = ShovelSearch(builder, settings, window, step or window).run()
     elif builder.has_choices:
-        setup, outcome, schedule = Rounds(builder, settings).run()
+        setup, outcome, schedule = Rounds(builder, settings).run(start)
     else:
-        setup, (outcome, schedule) = builder.plain_setup, _search_once(builder, settings)
+        setup, (outcome, schedule) = builder.plain_setup, _search_once(builder, settings, start)
     if smoothing and not outcome.interrupted:
         rough, floor = schedule, schedule.objective - smoothing * abs(schedule.objective)
         outcome = _smoothed(builder, setup, outcome, floor, until(1.0, 0.1))
@@ -80,12 +82,16 @@ def plan(
     return _finished(schedule, outcome, gap, time.perf_counter() - began, notes)
 
 
-def _search_once(builder: Builder, settings: Settings) -> tuple[Outcome, Schedule]:
+def _search_once(builder: Builder, settings: Settings, start: Schedule | None) -> tuple[Outcome, Schedule]:
     """One model holds the whole problem. It is searched again only if the plan's own roads break a carbon cap."""
     began, hauls, setup = time.perf_counter(), builder.problem.hauls, builder.plain_setup
     may_retry = isinstance(hauls, Hauls) and hauls.depend_on_plan and np.isfinite(builder.caps).any()
     builder.require_time(model := builder.model(setup))
-    outcome = search(model, replace(settings, seconds=settings.seconds * (0.6 if may_retry else 1.0)))
+    flows = None if start is None else builder.flows_of(start)
+    if flows is not None and flows[~model.allowed].any():
+        model = builder.model(setup, prune=False)
+        flows = None if flows[~model.allowed].any() else flows
+    outcome = search(model, replace(settings, seconds=settings.seconds * (0.6 if may_retry else 1.0)), flows)
     schedule = builder.priced(outcome.flows, setup.sites)
     for _ in range(_CAP_RETRIES):
         if not builder.over_caps(schedule).any() or outcome.interrupted:

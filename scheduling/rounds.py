@@ -4,6 +4,7 @@ Each round fixes them, lets the engine plan, and judges the plan as it would rea
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -66,9 +67,11 @@ class Rounds:
             bool(self._problem.piles) or any(isinstance(each, GradeWindow) for each in self._problem.limits)
         )
 
-    def run(self) -> tuple[Setup, Outcome, Schedule]:
+    def run(self, start: Schedule | None) -> tuple[Setup, Outcome, Schedule]:
         best = self._best
         self._start()
+        if start is not None and (flows := self._builder.flows_of(start)) is not None:
+            self._resume(flows, start.periods.get("site", ()))
         best.run(self._lead, self._follow)
         found = best.plan
         if found is None or found.schedule is None or not best.is_feasible:
@@ -84,6 +87,14 @@ class Rounds:
         if not len((model := self._builder.model(setup)).overdue):
             flows = self._search(model, 1.0).best.plan
             self._judge(self._builder.pinned(setup, flows), flows)
+
+    def _resume(self, flows: Floats, names: Any) -> None:
+        setup = self._setup_for(flows, np.random.default_rng(0))
+        if self._sites is None:
+            self._judge(self._builder.pinned(setup, flows), flows)
+            return
+        for sites in self._sites.like(list(names), flows):
+            self._judge(self._builder.pinned(replace(setup, sites=sites), flows), flows)
 
     def _search(self, model: Model, seconds: float, start: Floats | None = None, seed: int = 0) -> Search:
         return Search(model, replace(self._best.settings, seconds=seconds, seed=seed, gap=1e-6), start, self._best)
@@ -172,7 +183,7 @@ class Rounds:
         reserve = _POLISH_SHARE * best.settings.seconds
         usual_s = min(max(_ROUND_S_PER_UNIT * len(self._problem.names), 0.5), best.settings.seconds / 5)
         while not best.is_over():
-            if best.plan is None or best.left > reserve + usual_s / 2:
+            if best.plan is None or best.left > reserve + usual_s / 2 or (not best.is_feasible and rng.random() < 0.5):
                 self._round(solver, rng, min(usual_s, 0.9 * best.left), thread)
             else:
                 self._polish(solver, rng)
@@ -188,7 +199,9 @@ class Rounds:
             setup = replace(setup, reclaim=builder.piles.first_guess())
         elif rng.random() < 0.6:
             setup = replace(setup, reclaim=builder.piles.shifted(setup.reclaim, rng))
-        if self._sites:
+        if self._sites and self._is_blending:
+            setup = replace(setup, sites=self._sites.guess(reference, rng))
+        elif self._sites:
             best.stage = "siting"
             setup = replace(setup, sites=self._sites.choose(setup, reference, solver, rng, 0.4 * seconds))
         if len((model := builder.model(setup)).overdue):

@@ -63,6 +63,12 @@ class SiteSearch:
             self._tries[key] = self._tries.get(key, 0) + 1
         return np.array(key)
 
+    def guess(self, reference: Floats, rng: np.random.Generator) -> Ints:
+        """A sequence with no ranking, for problems whose relaxations are slow."""
+        weight = np.exp(rng.uniform(*np.log(_WEIGHTS)))
+        sites = Suitability(self._siting, reference, self._values).sequence(weight, self._surprise)
+        return self.cheapest if sites is None or not self._best.is_feasible else sites
+
     def _rank(self, key: tuple[int, ...]) -> float:
         """Relaxations flatter some sequences more than others, so one that has a plan is judged by that."""
         value, tries = self._relaxed[key], self._tries.get(key, 0)
@@ -83,6 +89,16 @@ class SiteSearch:
                 return
             tried.append(found.tolist())
             yield found
+
+    def like(self, names: list[str], flows: Floats) -> Iterator[Ints]:
+        """Sequences for an earlier plan: its own if the rules allow that, and those that may suit it better."""
+        known = self._siting.crusher.site_names
+        own = self.cheapest
+        if len(names) == len(own) and set(names) <= set(known):
+            is_open = self._siting.is_open & self._siting.only(np.array([known.index(name) for name in names]))
+            own = (best_sequence(self._siting, is_open) or (own,))[0]
+        yield own
+        yield from self.better_for(own, flows)
 
     def learn(self, sites: Ints, flows: Floats, schedule: Schedule) -> None:
         """Models take each haul at its least, which flatters a site whose best road is not yet there."""

@@ -20,7 +20,9 @@ def plain(name: object) -> str:
 
 
 def listed(values: Any) -> list[Any]:
-    return [None if pd.isna(value) else value for value in np.asarray(values).tolist()]
+    """Rounded, or a chart of a grade held at its limit would zoom in on the solver's last digits."""
+    cells = np.asarray(values).tolist()
+    return [None if pd.isna(cell) else float(f"{cell:.6g}") if isinstance(cell, float) else cell for cell in cells]
 
 
 def chart(title: str, y_title: str, traces: list[dict[str, Any]], x_title: str = "Period", **layout: Any) -> Chart:
@@ -81,7 +83,11 @@ def schedule_charts(results: Results) -> Iterator[Chart]:
     net = periods["cash"] - periods["carbon_cost"] - periods["penalties"]
     running = line("discounted, running total", when, (net * periods["discount_factor"]).cumsum() / 1e6)
     yield chart("Cash flow after carbon cost", f"{currency} million", [bars("in the period", when, net / 1e6), running])
-    costs = [bars(name, when, periods[f"{name}_cost"] / 1e6) for name, cost in results.summary["costs"].items() if cost]
+    costs = [
+        bars(name.replace("_", " "), when, periods[f"{name}_cost"] / 1e6)
+        for name, cost in results.summary["costs"].items()
+        if cost
+    ]
     if costs:
         yield chart("Cost by stage", f"{currency} million", costs)
     fleets = results.tables["trucks"].groupby("truck", sort=False) if "trucks" in results.tables else [("all", periods)]
@@ -132,11 +138,13 @@ def _shovel_charts(results: Results) -> Iterator[Chart]:
     traces = [
         bars(name, (rows["end_h"] - rows["start_h"]) / length_h, rows["shovel"].map(plain), **style)
         | {"base": listed(0.5 + rows["start_h"] / length_h), "text": listed(rows["unit"].map(plain))}
-        for name, rows in work.groupby(work["unit"].map(sent).fillna("waiting"))
+        for name in results.summary["destinations"]
+        for rows in [work[work["unit"].map(sent) == name]]
     ]
     x_axis = {
         "title": {"text": "Period"},
         "tick0": 1,
+        "range": [0.5, results.summary["periods"] + 0.5],
         "dtick": 1,
         "showgrid": False,
         "minor": {"tick0": 0.5, "dtick": 1, "showgrid": True},

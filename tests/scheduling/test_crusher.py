@@ -243,3 +243,10 @@ def test_the_worked_haulage_totals(per_t_km, per_t, total):
     schedule = sch.price_moves(problem, moves_of((1, 0, "mill", 40e6), (2, 1, "dump", 54.7e6)))
     assert schedule.periods[["haul_cost", "conveying_cost"]].sum().sum() == pytest.approx(total, abs=0.005e6)
     assert sch.audit(problem, schedule.moves) == []
+
+
+def test_a_plan_started_from_a_narrower_one_is_no_worse_however_short_the_time():
+    fixed = plan(ladder(max_moves=0))
+    assert plan(ladder(), start=fixed, time_limit_s=1e-3).objective >= fixed.objective == pytest.approx(409)
+    elsewhere = replace(fixed, moves=fixed.moves.assign(source=99))
+    assert plan(ladder(), start=elsewhere).objective == pytest.approx(434)
