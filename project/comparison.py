@@ -142,7 +142,9 @@ def _write(changes: list[dict[str, Any]], outcomes: list[Results | NoPlanError],
         avoided = -table["co2e_change_t"].where(table["co2e_change_t"] < 0)
         table["cost_per_t_avoided"] = -table["npv_change"] / avoided
         # Either plan may be short of its best by its gap, and that much of the difference could be the search's.
-        table["cost_per_t_doubt"] = np.maximum(table["gap_money"].astype(float), base["gap_money"] or np.nan) / avoided
+        table["cost_per_t_doubt"] = (
+            np.maximum(table["gap_money"].astype(float), table["gap_money"].astype(float)[base.name]) / avoided
+        )
     if _MODE in changes[0]:
         pairs = zip(changes, outcomes, strict=True)
         evens = [_break_even(each, outcomes, changes, change) for change, each in pairs]

@@ -141,9 +141,10 @@ def check(
         & (moves["tonnes"] >= 0)
     )
     priced = scheduling.price_moves(problem, moves[readable], **equipment)
-    if problem.one_ramp and "ramp" not in moves:
+    if problem.one_ramp:
+        if "ramp" not in moves:
+            notes.append("The schedule names no ramps, so each unit took the cheapest in each period.")
         moves.loc[readable, "ramp"] = priced.moves["ramp"].to_numpy()
-        notes.append("The schedule names no ramps, so each unit took the cheapest in each period.")
     violations = scheduling.audit(problem, moves, **equipment)
     priced = replace(priced, notes=(*notes, *priced.notes))
     return tabulate(mine._inputs, mine._layout, problem, priced, violations)

@@ -73,7 +73,8 @@ def emission_table(problem: Problem, period: int = 1) -> pd.DataFrame:
 def hauls_as_mined(problem: Problem, moves: pd.DataFrame) -> Hauls | None:
     if not isinstance(problem.hauls, Hauls):
         return None
-    dug = moves.loc[moves["tonnes"] >= 0, ["source", "period"]]
+    is_weightless = moves["source"].isin(problem.names[problem.tonnes == 0])
+    dug = moves.loc[(moves["tonnes"] > 0) | is_weightless, ["source", "period"]]
     if problem.actuals and (gone := [unit for unit in problem.actuals.finished if unit not in set(dug["source"])]):
         dug = pd.concat([dug, pd.DataFrame({"source": gone, "period": problem.actuals.first_period - 1})])
     return problem.hauls.as_mined(dug)
@@ -102,15 +103,20 @@ class _Pricing:
         self._is_rock, self._rows = self._pile < 0, np.zeros(len(sources), dtype=np.int64)
         self._rows[self._is_rock] = rows_of(problem.names, table.take(self._is_rock), "source")
         self._shovel = np.full(len(sources), -1)
+        self._first = problem.actuals.first_period - 1 if problem.actuals else 0
+        self._is_past = self._when < self._first
         if work is not None:
             owners = work.sort_values("period", kind="stable").drop_duplicates("unit").set_index("unit")["shovel"]
             self._shovel = pd.Index(problem.fleet.names).get_indexer(owners.reindex(problem.names))[self._rows]
-            self._shovel[self._when + 1 < (problem.actuals.first_period if problem.actuals else 1)] = -1
+            self._shovel[self._is_past] = -1
         self._trucks = [*(each.truck for each in problem.shovels), None]
         feeds = problem.crusher.feeds if problem.crusher else ()
         is_fed = np.isin(self._names, feeds)[self._sent] & self._is_rock
         self.sites = self._sites(is_fed, crushers)
         self._site = self.sites[self._when] * is_fed
+        if problem.crusher and table.find(["site"]):  # a real month may have used two sites
+            own = np.flatnonzero(is_fed & self._is_past)
+            self._site[own] = pd.Index(problem.crusher.site_names).get_indexer(table.labels("site")[own]).clip(min=0)
         self._grades = np.zeros((len(sources), len(problem.grades)))
         for column, values in enumerate(problem.grades.values()):
             self._grades[:, column] = values[self._rows]
@@ -137,6 +143,8 @@ class _Pricing:
             when, sites = periods.astype(np.int64) - 1, np.zeros(len(names), dtype=np.int64)
             sites[names != ""] = columns_of(crusher.site_names, table.take(names != ""), "site")
             stated[when[::-1]] = sites[::-1]
+            was_used = (when < self._first) & (sites > 0)  # an actual period ends at the last site that it names
+            stated[when[was_used]] = sites[was_used]
         elif problem.actuals is None and crusher.fixed_sites and "any" not in crusher.fixed_sites:
             stated[: len(crusher.fixed_sites)] = [crusher.site_names.index(name) for name in crusher.fixed_sites]
         known = np.append(crusher.first_site, stated)
@@ -158,6 +166,8 @@ class _Pricing:
         if crusher:
             frame["site"] = np.array(["", *crusher.site_names[1:]], dtype=object)[self._site]
         haul = self._hauls(np.arange(len(frame)), self._when, ramps, mined)
+        if len(past := np.flatnonzero(self._is_past)):  # what is planned cannot change the roads that were driven
+            haul[past] = self._hauls(past, self._when, ramps, hauls_as_mined(problem, frame[self._is_past]))
         if len(lost := np.flatnonzero(np.isinf(haul[:, 0]))):
             at_any_time = (np.full(len(frame), period) for period in range(problem.periods))
             least = np.min([self._hauls(lost, when, 0 * ramps, None) for when in at_any_time], axis=0)
@@ -167,7 +177,7 @@ class _Pricing:
         price = by_period(problem.carbon.price, problem.periods, "The carbon price")[self._when]
         frame = frame.assign(haul_km=haul[:, 0] / 1000, carbon_cost=price * amounts["co2e_t"], **amounts)
         frame = frame.assign(**{f"grade_{name}": values for name, values in grades.items()})
-        unrouted = int((self._when[lost] + 1 >= (problem.actuals.first_period if problem.actuals else 1)).sum())
+        unrouted = int((~self._is_past[lost]).sum())
         return frame[[*LEADING, *(name for name in frame if name not in LEADING)]], unrouted
 
     def _hauls(self, chosen: Ints, when: Ints, ramps: Any, mined: Hauls | None) -> Floats:
@@ -190,11 +200,14 @@ class _Pricing:
         problem, table, names = self._problem, self._table, self._lookup.ramps
         ramps = table.labels("ramp").copy() if table.find(["ramp"]) else np.full(len(self._rows), "", dtype=object)
         ramps[~self._is_rock] = ""
+        visits = self._rows * problem.periods + self._when
+        stated = pd.Series(ramps).where(ramps != "").groupby(visits).transform("first").fillna("").to_numpy()
+        ramps = np.where((ramps == "") & self._is_rock, stated, ramps)
         blank = np.flatnonzero((ramps == "") & self._is_rock)
         if not len(blank) or not names:
             return ramps
         when, rows = self._when[blank], self._rows[blank]
-        visit = np.unique(rows * problem.periods + when, return_inverse=True)[1]
+        visit = np.unique(visits[blank], return_inverse=True)[1]
         price = by_period(problem.carbon.price, problem.periods, "The carbon price")[when] * (
             problem.objective != "npv"
         )

@@ -160,7 +160,7 @@ class Builder:
             ramp = rock.choices[np.minimum(source, len(rock.tonnes) - 1), column // len(problem.destinations)]
             moves["ramp"] = np.array([*problem.haul_lookup.ramps, "", ""], dtype=object)[ramp]
         if len(self.past.moves):
-            moves = pd.concat([self.past.moves.filter([*moves.columns, "ramp"]), moves], ignore_index=True)
+            moves = pd.concat([self.past.moves.filter([*moves.columns, "ramp", "site"]), moves], ignore_index=True)
         crushers = None
         if problem.crusher:
             crushers = pd.DataFrame({"period": problem.numbers, "site": np.array(problem.crusher.site_names)[sites]})

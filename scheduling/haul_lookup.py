@@ -52,7 +52,7 @@ class HaulLookup:
     ) -> None:
         self._hauls, self._units, self._periods = hauls, units.frame.index, periods
         self._destinations = [each.name for each in destinations]
-        self._places, self._fed = [*self._destinations, *sites], {each.feeds for each in destinations}
+        self.places, self._fed = [*self._destinations, *sites], {each.feeds for each in destinations}
         self._frames: dict[str, pd.DataFrame] = {}
 
     @property
@@ -118,7 +118,7 @@ class HaulLookup:
                 raise InputError(f"{table.where(row)}: {name} is {values[row]:g}. Give a number of at least 0.")
             return values
 
-        places, length = np.array(self._places)[columns_of(self._places, table, "destination")], amounts("length_m")
+        places, length = np.array(self.places)[columns_of(self.places, table, "destination")], amounts("length_m")
         rise = table.numbers("rise_m") if "rise_m" in table.frame else 0 * length
         for row in np.flatnonzero(np.abs(rise) > length)[:1]:
             raise InputError(f"{table.where(row)}: the haul rises more than its length. Give both in metres.")

@@ -40,7 +40,7 @@ class SiteSearch:
         self._planned: dict[tuple[int, ...], float] = {}
         self._tries: dict[tuple[int, ...], int] = {}
         self._surprise: Floats = np.zeros(siting.is_open.shape)  # what real roads took from a site's gains
-        self._lock = threading.Lock()
+        self._lock, self._guesses = threading.Lock(), 0
 
     def choose(self, setup: Setup, reference: Floats, solver: Solver, rng: np.random.Generator, seconds: float) -> Ints:
         """Rank new sequences by their relaxations for a while, and take the most promising of all so far."""
@@ -66,8 +66,19 @@ class SiteSearch:
     def guess(self, reference: Floats, rng: np.random.Generator) -> Ints:
         """A sequence with no ranking, for problems whose relaxations are slow."""
         weight = np.exp(rng.uniform(*np.log(_WEIGHTS)))
-        sites = Suitability(self._siting, reference, self._values).sequence(weight, self._surprise)
-        return self.cheapest if sites is None or not self._best.is_feasible else sites
+        suitability, self._guesses = Suitability(self._siting, reference, self._values), self._guesses + 1
+        changes = self._surprise
+        if not self._best.is_feasible:
+            if self._guesses % 2:
+                return self.cheapest
+            # Only a crusher may keep a carbon cap, though it does not pay.
+            changes = (
+                changes
+                + rng.uniform(1, 100) * suitability.gains
+                + abs(self.root.constant) * (np.arange(changes.shape[1]) > 0)
+            )
+        sites = suitability.sequence(weight, changes)
+        return self.cheapest if sites is None else sites
 
     def _rank(self, key: tuple[int, ...]) -> float:
         """Relaxations flatter some sequences more than others, so one that has a plan is judged by that."""

@@ -51,7 +51,7 @@ def best_sequence(
         value = value - arriving[start, real]
         for end in range(start + 1, periods + 1):
             value = value + np.where(is_open[end - 1], gains[end - 1], -np.inf)[real]
-            is_long = (end - start >= least) | is_staying | (start + least <= past)
+            is_long = (end - start >= least) | is_staying | (end < past)
             total = np.where(is_long, value - leaving[end - 1, real], -np.inf)
             better = total > best[end]
             best[end][better] = total[better]

@@ -77,7 +77,7 @@ def _choices(problem: Problem) -> Ints:
     elif problem.one_ramp and lookup.ramps:
         serves = np.zeros((len(problem.names), len(lookup.ramps)), dtype=bool)
         for period, (at, name) in product(problem.numbers, enumerate(lookup.ramps)):
-            serves[:, at] |= np.isfinite(lookup.measures(period, ramp=name)[..., 0]).any(axis=1)
+            serves[:, at] |= np.isfinite(lookup.measures(period, lookup.places, ramp=name)[..., 0]).any(axis=1)
     else:
         return np.full((len(problem.names), 1), -1)
     choices = np.argsort(~serves, axis=1, kind="stable")[:, : max(serves.sum(axis=1).max(), 1)]

@@ -73,9 +73,11 @@ class WholeSiting:
         if crusher.max_moves is not None:
             made = int(crusher.moved(siting.past.sites).sum()) if siting.past.periods else 0
             draft.at_most(max(crusher.max_moves - made, 0), (1, moves[future]), shape=())
+        last_arrival = np.flatnonzero(np.diff(siting.past.sites, prepend=-1)).max(initial=0)
         for later in range(1, crusher.min_stay_periods):
             still = np.vstack([is_at[later:], np.full((min(later, len(is_at)), is_at.shape[1]), ZERO)])
-            binds = np.arange(len(is_at)) + later >= siting.past.periods
+            arrival = np.arange(len(is_at))
+            binds = (arrival + later >= siting.past.periods) & (arrival >= last_arrival)
             draft.at_most(0, (1, is_at[binds, 1:]), (-1, was_at[binds, 1:]), (-1, still[binds, 1:]))
         return np.asarray(moves)
 

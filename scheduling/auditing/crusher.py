@@ -68,10 +68,16 @@ def _find_sites(ledger: Ledger, crusher: InPitCrusher, where: dict[int, str]) ->
         if len(names := [name for name in names if name in known]) > 1:
             yield Violation("crusher", f"period {period} uses {' and '.join(names)}, and may use only one", period)
         where[period] = names[0] if names else where[period - 1]
+        if period < ledger.first_period:
+            used = [name for when, name in claims if when == period and name in known[1:]]
+            where[period] = used[-1] if used and ledger.crushers is None else where[period]
+    through = [
+        move.site if move.period < ledger.first_period and move.site is not None else where[move.period] for move in fed
+    ]
     for move in ledger.moves:
         move.site = ""
-    for move in fed:
-        move.site = where[move.period] if where[move.period] != TRUCKS else ""
+    for move, name in zip(fed, through, strict=True):
+        move.site = name if name in known[1:] else ""
 
 
 def _check_ground(ledger: Ledger, site: CrusherSite, first: int, last: int) -> Iterator[Violation]:

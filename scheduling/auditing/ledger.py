@@ -96,9 +96,18 @@ class Ledger:
             earlier = [move.period for move in self.by_unit.get(unit, ()) if move.period < self.first_period]
             self.finished[unit] = max(earlier, default=self.first_period - 1)
             self.started[unit] = min(earlier, default=self.first_period - 1)
+        # A unit that the actuals began is judged from when the plan takes it up.
+        planned = [move for move in self.moves if not move.pile and move.period >= self.first_period]
+        self.taken_up = {move.source: move.period for move in sorted(planned, key=lambda move: -move.period)}
         dug = [*self.started.items(), *((move.source, move.period) for move in self.moves if not move.pile)]
         as_mined = pd.DataFrame(dug, columns=["source", "period"])
-        self.hauls = problem.hauls.as_mined(as_mined) if isinstance(problem.hauls, Hauls) else problem.hauls
+        self.hauls = self._past_hauls = problem.hauls
+        if isinstance(problem.hauls, Hauls):
+            self.hauls = problem.hauls.as_mined(as_mined)
+            self._past_hauls = problem.hauls.as_mined(as_mined[as_mined["period"] < self.first_period])
+
+    def hauls_in(self, period: int) -> Any:
+        return self._past_hauls if period < self.first_period else self.hauls
 
     def value(self, column: str, unit: Any) -> float:
         return float(self._column(column, False)[unit])

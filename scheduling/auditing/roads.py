@@ -16,8 +16,10 @@ _NO_HAUL = {"length_m": 0.0, "cycle_minutes": 0.0, "diesel_l_per_t": 0.0, "elect
 
 def check_roads(ledger: Ledger) -> Iterator[Violation]:
     trips: dict[tuple[int, str, str, str], list[Move]] = defaultdict(list)
+    stated = {(move.period, move.source): move.ramp for move in ledger.moves[::-1] if move.ramp}
     for move in ledger.moves:
-        ramp = move.ramp if ledger.problem.one_ramp and not move.pile else ""
+        ramp = move.ramp or stated.get((move.period, move.source), "")
+        ramp = ramp if ledger.problem.one_ramp and not move.pile else ""
         trips[move.period, move.site or move.destination.name, ramp, repr(move.truck)].append(move)
     for (period, end, ramp, _), moves in sorted(trips.items()):
         hauls = _hauls_to(ledger, period, end, ramp, moves[0].truck, {move.source for move in moves})
@@ -45,7 +47,7 @@ def check_ramps(ledger: Ledger) -> Iterator[Violation]:
 def _hauls_to(
     ledger: Ledger, period: int, end: str, ramp: str, truck: Truck | None, units: set[Any]
 ) -> dict[Any, dict[str, float]]:
-    hauls = ledger.hauls
+    hauls = ledger.hauls_in(period)
     if hauls is None:
         return {} if any(each.feeds == end for each in ledger.problem.destinations) else dict.fromkeys(units, _NO_HAUL)
     if isinstance(hauls, Hauls):
@@ -73,7 +75,7 @@ def _reclaim_haul(ledger: Ledger, move: Move) -> dict[str, float] | None:
         return _NO_HAUL
     if not {move.source, move.destination.name} <= set(ledger.hauls.destinations):
         return None
-    figures = ledger.hauls.between(move.source, move.destination.name, move.period).tolist()
+    figures = ledger.hauls_in(move.period).between(move.source, move.destination.name, move.period).tolist()
     return dict(zip(_NO_HAUL, figures, strict=True)) if math.isfinite(figures[0]) else None
 
 

@@ -70,11 +70,21 @@ def stated_arcs(ledger: Ledger) -> list[Any]:
 
 
 def check_precedence(ledger: Ledger) -> Iterator[Violation]:
+    needs = defaultdict(list)
     for unit, needed in stated_arcs(ledger):
-        if unit in ledger.started and ledger.finished.get(needed, math.inf) > ledger.started[unit]:
-            when = f"finished in period {ledger.finished[needed]}" if needed in ledger.finished else "never finished"
-            message = f"unit {unit} starts in period {ledger.started[unit]}, but unit {needed} is {when}"
-            yield Violation("precedence", message, ledger.started[unit], unit)
+        needs[unit].append(needed)
+    for unit, start in sorted(ledger.taken_up.items(), key=lambda item: item[1]):
+        waiting, seen = list(needs[unit]), set(needs[unit])
+        for needed in waiting:
+            finish = ledger.finished.get(needed, math.inf)
+            if finish > start:
+                when = f"finished in period {finish}" if needed in ledger.finished else "never finished"
+                yield Violation(
+                    "precedence", f"unit {unit} starts in period {start}, but unit {needed} is {when}", start, unit
+                )
+            elif finish < ledger.first_period:  # the actuals may have dug it from under something
+                waiting += [other for other in needs[needed] if other not in seen]
+                seen.update(needs[needed])
 
 
 def check_access(ledger: Ledger) -> Iterator[Violation]:
@@ -123,12 +133,12 @@ def check_sinking(ledger: Ledger) -> Iterator[Violation]:
     units, most = ledger.geometry, ledger.problem.max_benches_per_period
     if units is None or most is None:
         return
-    started = units.blocks.raster(by_block(units, ledger.started), np.inf)
+    started = units.blocks.raster(by_block(units, ledger.taken_up), np.inf)
     finished = units.blocks.raster(np.where(units.positions < 0, 0, by_block(units, ledger.finished)), 0)
     too_soon = np.isfinite(started[:-most]) & (finished[most:] >= started[:-most])
     for unit in np.unique(units.blocks.raster(units.numbers, 0)[:-most][too_soon]).tolist():
-        message = f"unit {unit} takes the floor down more than {most} benches in period {ledger.started[unit]}"
-        yield Violation("sinking", message, ledger.started[unit], unit)
+        message = f"unit {unit} takes the floor down more than {most} benches in period {ledger.taken_up[unit]}"
+        yield Violation("sinking", message, ledger.taken_up[unit], unit)
 
 
 def by_block(units: Units, periods: dict[Any, int]) -> Floats:

@@ -141,6 +141,11 @@ def _check_timing(ledger: Ledger, jobs: list[Job]) -> Iterator[Violation]:
     """Within a period, a face still has to wait for those that it requires."""
     timed = [job for job in jobs if job.start_h is not None and job.end_h is not None]
     firsts, lasts = {job.unit: job for job in timed[::-1]}, {job.unit: job for job in timed}
+    for arrival in {job.unit: job for job in jobs[::-1]}.values():
+        if arrival.period < ledger.taken_up.get(arrival.unit, 0):  # it came early, and waited
+            above = (needed for unit, needed in stated_arcs(ledger) if unit == arrival.unit)
+            for needed in (each for each in above if ledger.finished.get(each, math.inf) > arrival.period):
+                yield arrival.fault(f"comes before unit {needed} is finished")
 
     def is_in_the_way(other: Any, job: Job) -> bool:
         is_same_period = other in lasts and lasts[other].period == job.period
@@ -152,7 +157,11 @@ def _check_timing(ledger: Ledger, jobs: list[Job]) -> Iterator[Violation]:
                 f"starts at hour {firsts[unit].start_h:,.1f}, but unit {needed} ends at {lasts[needed].end_h:,.1f}"
             )
     for unit, ways in ledger.problem.access.groupby("unit")["requires"] if ledger.problem.access is not None else ():
-        if (job := firsts.get(unit)) and job.period == ledger.started.get(unit):
+        if (
+            (job := firsts.get(unit))
+            and job.period >= ledger.first_period
+            and ledger.started.get(unit, 0) >= job.period
+        ):
             clear = [way for way in ways if all(ledger.finished.get(other, math.inf) <= job.period for other in way)]
             if clear and all(any(is_in_the_way(other, job) for other in way) for way in clear):
                 yield job.fault(f"starts at hour {job.start_h:,.1f}, before any way in is clear")

@@ -7,6 +7,7 @@ import pytest
 
 from pitgraph import project
 from pitgraph.formats import InputError
+from pitgraph.scheduling.accounting import hauls_as_mined
 
 CRUSHER = """
 [crusher]
@@ -124,3 +125,10 @@ def test_a_shovel_plan_is_written_and_checked(mine_file, tmp_path, cli):
     work.assign(shovel="small").to_csv(out / "shovels.csv", index=False)
     status, printed, _ = cli("check", mine_file, out)
     assert status == 1 and "shovel: small on unit" in printed
+
+
+def test_rows_of_no_tonnes_open_no_roads(planned):
+    problem, moves = project.prepare(planned.folder / "project.toml").problem, planned.moves
+    padded = pd.concat([moves, moves.assign(period=1, tonnes=0.0)])
+    first, second = (hauls_as_mined(problem, each).table(1) for each in (moves, padded))
+    assert first.equals(second) and len(first) < len(problem.hauls.table())

@@ -248,3 +248,18 @@ def test_actuals_count_toward_total_caps_and_hold_up_rock_under_a_remnant():
 def test_bad_input_is_refused(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize(
+    ("happened", "rest"), [((1, 1, "mill", 5), (2, 1, "mill", 5)), ((1, 1, "mill", 10), (2, 2, "mill", 10))]
+)
+def test_the_audit_holds_a_plan_to_the_cover_that_the_actuals_left(happened, rest):
+    problem = small([10, 10, 10], [0, 9, 20], [(1, 0), (2, 1)], actuals=sch.Actuals(moves_of(happened), 2))
+    (violation,) = sch.audit(problem, moves_of(happened, rest))
+    assert (violation.kind, violation.period) == ("precedence", 2) and "unit 0 is never finished" in violation.message
+
+
+def test_a_blank_ramp_is_the_one_stated_for_its_unit_and_period():
+    problem, moves = two_ramps(one_ramp=True), moves_of((1, 0, "mill", 3), (1, 0, "dump", 7), ramp=["east", ""])
+    assert sch.price_moves(problem, moves).moves["haul_km"].tolist() == [1, 3]
+    assert [each.kind for each in sch.audit(problem, moves.assign(haul_km=1))] == ["haul"]

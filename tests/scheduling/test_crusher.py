@@ -250,3 +250,28 @@ def test_a_plan_started_from_a_narrower_one_is_no_worse_however_short_the_time()
     assert plan(ladder(), start=fixed, time_limit_s=1e-3).objective >= fixed.objective == pytest.approx(409)
     elsewhere = replace(fixed, moves=fixed.moves.assign(source=99))
     assert plan(ladder(), start=elsewhere).objective == pytest.approx(434)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_actual_period_may_use_two_sites_and_break_the_least_stay(order):
+    happened = moves_of((1, 2, "mill", 4), (1, 2, "mill", 6), (2, 3, "mill", 10), site=["", "rim", ""])[::order]
+    problem = replace(ladder(min_stay_periods=3), periods=4, actuals=sch.Actuals(happened, 3))
+    schedule = plan(problem)
+    assert schedule.periods["cash"][:2].tolist() == pytest.approx([4 * 11 + 6 * 13.5, 110])
+    assert schedule.objective == pytest.approx(125 + 110 + 110) and schedule.status == "optimal"
+
+
+def test_a_ramp_that_leads_only_to_a_site_is_a_choice():
+    hauls = hauls_of((0, "mill", 5), (0, "dump", 4), (0, "pad", 0), ramp=["north", "north", "south"])
+    crusher = sch.InPitCrusher(feeds="mill", sites=[sch.CrusherSite("pad", routing.ConveyorRoute(0))])
+    problem = small([10], [20], hauls=hauls, economics=BY_KM, crusher=crusher, one_ramp=True, periods=1)
+    assert plan(problem).objective == pytest.approx(160 / 1.25)
+
+
+def test_a_blend_tries_a_crusher_that_only_a_carbon_cap_needs(monkeypatch):
+    monkeypatch.setattr(rounds, "_MOST_EXACT_CHOICES", 0)
+    problem = ladder(capital_cost=500)
+    hauls = problem.hauls.assign(diesel_l_per_t=problem.hauls["length_m"] / 1000)
+    limits = [sch.TonnageLimit(10, 10, ["mill"]), sch.GradeWindow("grade", ["mill"], min=5)]
+    schedule = plan(replace(problem, hauls=hauls, limits=limits, carbon=sch.CarbonPolicy(cap_t=45)), time_limit_s=3)
+    assert "trucks" not in set(schedule.periods["site"])

@@ -233,3 +233,11 @@ def test_the_audit_reports_a_shared_face_and_one_left_unfinished():
 def test_bad_shovels_are_refused(shovel, changes, words):
     with pytest.raises(InputError, match=words):
         plan(faces([1, 1], [9, 9], [sch.Shovel("a", 1, **shovel)], km=[0, 1], **changes))
+
+
+def test_an_empty_row_does_not_hide_digging_under_cover():
+    problem = faces([15, 4], [9, 9], [sch.Shovel("a", 1), sch.Shovel("b", 1)], [(1, 0)])
+    rows = [(1, "a", 0, 10, 0, 10), (2, "a", 0, 5, 10, 15), (1, "b", 1, 0, 0, 0), (2, "b", 1, 4, 10, 14)]
+    work = pd.DataFrame(rows, columns=["period", "shovel", "unit", "tonnes", "start_h", "end_h"])
+    moves = moves_of((1, 0, "mill", 10), (2, 0, "mill", 5), (2, 1, "mill", 4))
+    assert "comes before unit 0 is finished" in sch.audit(problem, moves, shovels=work)[0].message
