@@ -55,11 +55,11 @@ def shovels(folder: Path) -> Iterator[Row]:
         row, results = planned(
             samples.write_sample("shovels", folder / str(seed), seed=seed), **{"search.window": window}
         )
-        yield f"seed {seed}", *row, f"{results.periods['to_mill_t'].min() / 1e6:.3f}", results.summary["notes"][-1]
+        yield f"seed {seed}, window {window}", *row, f"{results.periods['to_mill_t'].min() / 1e6:.3f}"
 
 
 def whole_milp(name: str, file: Path) -> None:
-    """Blending keeps the stated reclaim grades. "shovels by periods" leaves out their order and moves."""
+    """Blending keeps the stated reclaim grades, as its paper does."""
     from pitgraph.scheduling.allocation.rota import Crew
     from pitgraph.scheduling.allocation.timetable import Timetable
     from pitgraph.scheduling.builder import Builder
@@ -81,26 +81,27 @@ def whole_milp(name: str, file: Path) -> None:
 
 def direct(folder: Path) -> Iterator[Row]:
     def measure(name: str) -> Row:
-        file, began = samples.write_sample(name.split()[0], folder / name), time.perf_counter()
+        file, began = samples.write_sample(name, folder / name), time.perf_counter()
         binaries, _, value = run_child([__file__, "--whole", name, file], seconds=11 * _SECONDS, memory_gb=8)[
             0
         ].partition(";")
         return name, binaries, f"{time.perf_counter() - began:.0f}", value or "no plan"
 
     with ThreadPoolExecutor(2) as pool:  # CBC uses one core
-        yield from pool.map(measure, ("crusher", "blending", "shovels", "shovels by periods"))
+        yield from pool.map(measure, ("crusher", "blending", "shovels"))
 
 
 PARTS = {
     crusher: ["Case", *_FIGURES, "Sites"],
     blending: ["Case", *_FIGURES, "Plant limits that bind", "Windows that bind"],
-    shovels: ["Case", *_FIGURES, "Least mill feed, Mt", "Rolling horizon"],
+    shovels: ["Case", *_FIGURES, "Least mill feed, Mt"],
     direct: ["Whole MILP, seed 0", "Binaries", "Seconds", "Objective, M$"],
 }
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--whole"]:
         whole_milp(sys.argv[2], Path(sys.argv[3]))
+        sys.exit()
     for part, columns in PARTS.items():
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             with tempfile.TemporaryDirectory() as scratch:

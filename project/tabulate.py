@@ -11,9 +11,9 @@ import pandas as pd
 import shapely
 
 from .. import geometry, routing, scheduling
-from ..scheduling.accounting import hauls_as_mined
 from ..scheduling.costing import COSTS
 from ..scheduling.emissions import ACTIVITIES
+from ..scheduling.move_pricing import hauls_as_mined
 from ..scheduling.period_totals import Feeds
 from ..scheduling.periods import by_period
 from ..viz import Results

@@ -4,7 +4,8 @@ from .conveyors import Conveyor, ConveyorRoute
 from .findings import road_findings, road_parts
 from .flattening import ramp_table
 from .graph import roads_to_geodataframe
-from .hauls import Hauls, find_hauls
+from .haul_finder import find_hauls
+from .hauls import Hauls
 from .ramp_builder import RampDesign
 from .ramps import lay_ramps
 from .road_reader import read_roads

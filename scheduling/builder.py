@@ -12,11 +12,13 @@ from ..formats.errors import InfeasibleError
 from ..formats.tables import as_labels
 from ..routing import Hauls
 from . import constraints
-from .accounting import price_moves
+from .accounting import UNROUTED, price_moves
 from .engine.formulation import Formulation
 from .engine.model import Model
 from .engine.subproblem import Subproblem
+from .limits import GradeWindow
 from .past import Past
+from .period_totals import Feeds
 from .periods import by_period
 from .problem import Problem
 from .schedule import Schedule
@@ -77,13 +79,9 @@ class Builder:
 
     def relaxed(self, is_open: Mask | None = None, spending: float = 0.0) -> Model:
         """A model that no plan on these open sites can beat, whatever its access and however its piles mix."""
+        parcels, edges = self.piles.corners, self.piles.edges()
         model = self._formulate(
-            self._rock(is_open),
-            self.piles.corners,
-            self.ways.shared,
-            is_open,
-            self.piles.edges(),
-            np.zeros(len(self.caps)),
+            self._rock(is_open), parcels, self.ways.shared, is_open, edges, np.zeros(len(self.caps))
         )
         model.constant -= spending
         return model.finish()
@@ -189,6 +187,20 @@ class Builder:
         totals = flows.sum(axis=(1, 2), keepdims=True)
         flows /= np.where(np.abs(totals - 1) < 1e-6, totals, 1)
         return None if problem.whole_units and (flows % 1 > 0).any() else flows
+
+    def flaws(self, schedule: Schedule) -> list[str]:
+        """What the model could not see: the roads that the plan leaves, and the true grades of its piles."""
+        problem, found = self.problem, [f"  {note}" for note in schedule.notes if note.endswith(UNROUTED)]
+        if (over := self.over_caps(schedule)).any():
+            found.append(f"  a carbon cap is passed by {over.max():,.0f} t on the roads that the plan leaves")
+        feeds = Feeds(problem, schedule.moves)
+        for window in (each for each in problem.limits if isinstance(each, GradeWindow) and each.penalty is None):
+            is_outside = feeds.outside(window) > 8e-7 * np.maximum(np.nan_to_num(feeds.amount(window)), 1e-3)
+            for period in (
+                np.flatnonzero(is_outside[self.past.periods :]) + self.past.periods + 1 if problem.piles else ()
+            ):
+                found.append(f"  {window.name} is outside its window in period {period}")
+        return found
 
     def over_caps(self, schedule: Schedule) -> Floats:
         """By period, and then in all."""

@@ -20,7 +20,7 @@ from .engine.solver import solver_name
 from .limits import TonnageLimit
 from .pieces import count_pieces
 from .problem import Problem
-from .rounds import Rounds, flaws
+from .rounds import Rounds
 from .schedule import Progress, Schedule, relative_gap
 
 _CAP_RETRIES = 5
@@ -118,7 +118,7 @@ def _smoothed(builder: Builder, setup: Setup, outcome: Outcome, floor: float, se
 
     def pieces(flows: Floats) -> float:
         priced = builder.priced(flows, setup.sites)
-        if priced.objective < floor or flaws(builder, priced):
+        if priced.objective < floor or builder.flaws(priced):
             return np.inf
         return float(count_pieces(problem, *np.nonzero(flows[: len(problem.names)].any(axis=2)))["pieces"].sum())
 

@@ -22,6 +22,7 @@ from .costing import Costing
 from .crushers import InPitCrusher
 from .economics import Destination, Economics, Stockpile
 from .emissions import CarbonPolicy, Emissions
+from .equipment_checks import check_crusher, check_piles, check_shovels
 from .fleet import Fleet
 from .haul_lookup import HaulLookup, rows_of
 from .limits import Flows, GradeWindow, Limit, Rule, TonnageLimit, record_rules
@@ -108,58 +109,18 @@ class Problem:
                 )
         mining_order(self.names.to_numpy(), self.arcs)
         require_between("least_fraction", self.least_fraction, 0, 1)
-        self._check_piles()
+        check_piles(self)
         if self.crusher:
-            self._check_crusher(self.crusher)
+            check_crusher(self, self.crusher)
         if self.shovels:
-            self._check_shovels()
+            check_shovels(self)
         if self.actuals:
             require_between("The first period to plan", self.actuals.first_period, 2, self.periods)
             self.positions(self.actuals.finished, "The finished units")
 
-    def _check_shovels(self) -> None:
-        others = {"whole_units": self.whole_units, "least_fraction": self.least_fraction, "one_ramp": self.one_ramp}
-        for name in (name for name, is_set in {**others, "stockpiles": self.piles}.items() if is_set):
-            raise InputError(f"Shovels cannot be planned with {name}. Remove one or the other.")
-        _ = self.fleet  # which checks each shovel
-
     @cached_property
     def fleet(self) -> Fleet:
         return Fleet(self.shovels, self.material, self.hauls, self.economics, self.periods)
-
-    def _check_piles(self) -> None:
-        names = [pile.name for pile in self.piles]
-        for name in self.actuals.stocks.keys() - set(names) if self.actuals else ():
-            raise InputError(f"A surveyed stock is given for '{name}', which is no stockpile. {suggest(name, names)}")
-        for pile in self.piles:
-            if pile.name in self.names:
-                raise InputError(f"'{pile.name}' is both a unit and a stockpile. Rename one.")
-            by_period(pile.max_reclaim_t, self.periods, f"The max_reclaim_t of '{pile.name}'", np.inf)
-            surveyed = self.actuals.stocks.get(pile.name) if self.actuals else None
-            for grade in {*pile.opening_grades, *pile.reclaim_grades, *(surveyed.grades if surveyed else ())}:
-                if grade not in self.material.frame:
-                    known = suggest(grade, self.grades)
-                    raise InputError(f"Stockpile '{pile.name}' has a grade '{grade}', which the units lack. {known}")
-            for grade in self.grades.keys() - pile.opening_grades.keys() if pile.opening_t else ():
-                raise InputError(f"Stockpile '{pile.name}' has opening stock but no {grade}. Add it to opening_grades.")
-
-    def _check_crusher(self, crusher: InPitCrusher) -> None:
-        names = [each.name for each in self.destinations]
-        for name in set(crusher.feeds) - set(names):
-            raise InputError(f"The crusher feeds '{name}', which is not a destination. {suggest(name, names)}")
-        for name in set(crusher.site_names) & set(names):
-            raise InputError(f"'{name}' is both a destination and a crusher site. Rename one.")
-        for site in crusher.sites:
-            self.positions([*site.hosts, *site.cover, *site.supports], f"Site '{site.name}'")
-            if isinstance(self.hauls, Hauls) and site.name not in self.hauls.destinations:
-                raise InputError(f"The hauls do not lead to site '{site.name}'. Pass it to find_hauls(sites=...).")
-        if len(crusher.fixed_sites) > self.periods:
-            raise InputError(
-                f"fixed_sites has {len(crusher.fixed_sites)} sites for {self.periods} periods. Shorten it."
-            )
-        require_between("The crusher's downtime_days", crusher.downtime_days, 0, self.economics.days_per_period)
-        if crusher.downtime_days and np.isinf(self.crusher_capacity_t).any():
-            raise InputError("Downtime takes a share of the crusher's capacity, and it has none. Give its max_t.")
 
     @cached_property
     def crusher_capacity_t(self) -> Floats:

@@ -9,18 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..formats.arrays import Floats
-from .accounting import UNROUTED
 from .builder import Builder, Setup
 from .engine.draft import with_constants
 from .engine.incumbent import Incumbent, Settings
 from .engine.model import Model, Score, describe_breaches
 from .engine.polish import Polisher
-from .engine.search import Outcome, Search, give_up
+from .engine.search import Outcome, Search, give_up, proof_from
 from .engine.solver import Solver
 from .engine.spans import SpanSearch
 from .engine.subproblem import Freedom, Subproblem
 from .limits import GradeWindow
-from .period_totals import Feeds
 from .schedule import Schedule
 from .site_search import SiteSearch
 
@@ -37,21 +35,6 @@ class Candidate:
     flows: Floats
     schedule: Schedule | None  # None if it breaks its model's limits
     breaches: list[str]
-
-
-def flaws(builder: Builder, schedule: Schedule) -> list[str]:
-    """What the model could not see: the roads that the plan leaves, and the true grades of its piles."""
-    problem, found = builder.problem, [f"  {note}" for note in schedule.notes if note.endswith(UNROUTED)]
-    if (over := builder.over_caps(schedule)).any():
-        found.append(f"  a carbon cap is passed by {over.max():,.0f} t on the roads that the plan leaves")
-    feeds = Feeds(problem, schedule.moves)
-    for window in (each for each in problem.limits if isinstance(each, GradeWindow) and each.penalty is None):
-        is_outside = feeds.outside(window) > 8e-7 * np.maximum(np.nan_to_num(feeds.amount(window)), 1e-3)
-        for period in (
-            np.flatnonzero(is_outside[builder.past.periods :]) + builder.past.periods + 1 if problem.piles else ()
-        ):
-            found.append(f"  {window.name} is outside its window in period {period}")
-    return found
 
 
 class Rounds:
@@ -119,7 +102,7 @@ class Rounds:
         if len(self._problem.names) * self._problem.periods * sites <= _MOST_EXACT_CHOICES and not best.is_over():
             self._solve_exactly(solver)
         if self._sites:
-            self._sites.tighten_bound(solver, (0.2 if self._is_blending else 0.6) * best.left)
+            self._sites.tighten_bound(solver, (0.2 if self._is_blending else 0.7) * best.left)
         self._improve(solver, 0)
 
     def _follow(self, solver: Solver) -> None:
@@ -152,7 +135,7 @@ class Rounds:
                 lines = lines or [
                     "  the crusher's rules, the access and the units that must be mined leave no plan at all"
                 ]
-                self._proof = ["No plan can keep every limit. In the nearest plan found:", *lines, "Ease that rule."]
+                self._proof = proof_from(lines, "In the nearest plan found")
                 best.stop.set()
         if answer.values is None:
             return
@@ -260,7 +243,7 @@ class Rounds:
             self._best.offer(Candidate(setup, flows, None, breaches), score)
             return False
         schedule = builder.priced(flows, setup.sites)
-        found = flaws(builder, schedule)
+        found = builder.flaws(schedule)
         if builder.over_caps(schedule).any():
             builder.widen_margins(setup, flows, schedule)
         if self._sites:

@@ -10,9 +10,8 @@ from ...formats.arrays import Floats
 from ..builder import Builder, Setup
 from ..engine.incumbent import Incumbent, Settings
 from ..engine.model import Model, Score, describe_breaches
-from ..engine.search import Outcome, Search, give_up
+from ..engine.search import Outcome, Search, give_up, proof_from
 from ..engine.solver import Solver
-from ..rounds import flaws
 from ..schedule import Schedule, relative_gap
 from ..site_search import SiteSearch
 from .dispatch import Dispatcher
@@ -128,7 +127,7 @@ class ShovelSearch:
             )
             if nearest is None or lines:
                 lines = lines or ["  the shovels cannot finish the faces that must be mined"]
-                self._proof = ["No plan can keep every limit. In the nearest plan found:", *lines, "Ease that rule."]
+                self._proof = proof_from(lines, "In the nearest plan found")
                 best.stop.set()
 
     def _improve(self, solver: Solver, rng: np.random.Generator) -> None:
@@ -173,7 +172,7 @@ class ShovelSearch:
             self._best.offer(Allocation(setup, rota, None, breaches), score)
         else:
             schedule = builder.priced(rota.flows, setup.sites, work)
-            found = flaws(builder, schedule)
+            found = builder.flaws(schedule)
             if builder.over_caps(schedule).any():
                 builder.widen_margins(setup, rota.flows, schedule)
             self._best.offer(

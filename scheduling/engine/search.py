@@ -41,6 +41,10 @@ def search(model: Model, settings: Settings, start: Floats | None = None) -> Out
     return Search(model, settings, start).run()
 
 
+def proof_from(breaches: list[str], lead: str) -> list[str]:
+    return [f"No plan can keep every limit. {lead}:", *breaches, "Widen that limit, or give it a penalty."]
+
+
 def give_up(best: Incumbent[Any], proof: list[str], breaches: list[str]) -> NoReturn:
     """Say why there is no plan."""
     if proof:
@@ -129,8 +133,7 @@ class Search:
                     return
 
     def _prove_infeasible(self, breach: Floats, lead: str = "At best") -> None:
-        lines = describe_breaches(self._model, breach)
-        self.proof = [f"No plan can keep every limit. {lead}:", *lines, "Widen that limit, or give it a penalty."]
+        self.proof = proof_from(describe_breaches(self._model, breach), lead)
         self.best.stop.set()
 
     def solve_exactly(self, solver: Solver) -> None:

@@ -11,6 +11,7 @@ Any term of the last two sums may be left out. These extend the hourglass cuts o
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,9 +22,15 @@ from .model import Model, Row
 from .solver import Solver
 
 _MOST_UNITS = 2500
-_CUTS_PER_CAPACITY = 3  # in each round and period
+_GROUP = 200  # a cut is the mean of up to this many units' own, each of which the relaxation could step round
 _MOST_NEW = 40
 _CLOSE = 1e-3  # each relaxation is solved to within this share
+
+
+class Cut(NamedTuple):
+    violation: float
+    row: sparse.csr_array
+    limit: float
 
 
 def tighten(model: Model, relaxation: Relaxation, solver: Solver) -> Iterator[float]:
@@ -31,17 +38,20 @@ def tighten(model: Model, relaxation: Relaxation, solver: Solver) -> Iterator[fl
     if model.whole or model.shape[0] > _MOST_UNITS:
         return
     above, capacities, own = _ancestors(model), list(_capacities(model)), len(model.rows)
-    tight = model
-    while cuts := sorted(
-        (cut for each in capacities for cut in _violated(relaxation.flows, above, *each)), key=lambda cut: -cut[0]
-    )[:_MOST_NEW]:
+    tight, is_open = model, model.allowed.reshape(1, -1)
+    while True:
+        found = [cut for each in capacities for cut in _violated(relaxation.flows, above, *each)]
+        cuts = sorted(found, key=lambda cut: -cut.violation)[:_MOST_NEW]
+        if not cuts:
+            return
         slack = tight.limits - tight.matrix @ relaxation.flows.ravel()
         kept = np.flatnonzero((np.arange(len(slack)) < own) | (slack < 0.05))
-        matrix = sparse.vstack([tight.matrix.tocsr()[kept], *(cut[1] for cut in cuts)], format="csc")
+        matrix = sparse.vstack([tight.matrix.tocsr()[kept], *(cut.row.multiply(is_open) for cut in cuts)], format="csc")
+        matrix.eliminate_zeros()
         tight = replace(
             model,
             matrix=matrix,
-            limits=np.append(tight.limits[kept], [cut[2] for cut in cuts]),
+            limits=np.append(tight.limits[kept], [cut.limit for cut in cuts]),
             costs=np.append(tight.costs[kept], np.full(len(cuts), np.inf)),
             rows=[*model.rows, *[Row("a cut", None, "", False)] * (matrix.shape[0] - own)],
         )
@@ -77,10 +87,8 @@ def _capacities(model: Model) -> Iterator[tuple[int, Floats, float]]:
                 yield period, usage[:, : period + 1].copy(), total
 
 
-def _violated(
-    flows: Floats, above: Mask, period: int, usage: Floats, total: float
-) -> Iterator[tuple[float, sparse.csr_array, float]]:
-    """(violation, row, limit) for the worst few units."""
+def _violated(flows: Floats, above: Mask, period: int, usage: Floats, total: float) -> Iterator[Cut]:
+    """For the units that break it most."""
     so_far, most = flows[:, : period + 1], usage.max(axis=(1, 2))
     mined, used = so_far.sum(axis=(1, 2)), (so_far * usage).sum(axis=(1, 2))
     units = np.flatnonzero((mined > 1e-3) & (mined < 1 - 1e-3))
@@ -89,19 +97,12 @@ def _violated(
     terms[np.arange(len(units)), units] = 0
     counts = terms > 1e-9
     violations = (terms * counts).sum(axis=1) - share[:, 0] * total
-    is_free = np.ones(len(units), dtype=bool)
-    for _ in range(_CUTS_PER_CAPACITY):
-        if not is_free.any() or violations[at := np.where(is_free, violations, -np.inf).argmax()] < 0.05:
-            return
-        is_free &= ~(is_above[at, units] | is_below[at, units] | (units == units[at]))
-        is_other = counts[at] & ~is_above[at] & ~is_below[at]
-        row = np.zeros(flows.shape)
-        row[:, : period + 1] = (usage - (most * is_above[at])[:, None, None]) * (counts[at] | is_below[at])[
-            :, None, None
-        ]
-        row[units[at], : period + 1] = most[counts[at] & ~is_below[at]].sum() - total
-        yield (
-            float(violations[at]) / np.sqrt(total + 1),
-            sparse.csr_array(row.reshape(1, -1)),
-            float(most[is_other].sum()),
-        )
+    group = np.argsort(-violations)[: min((violations > 0.05).sum(), _GROUP)]
+    if not (size := len(group)):
+        return
+    is_used, is_over = (counts | is_below)[group], (counts & is_above)[group]
+    row = np.zeros(flows.shape)
+    row[:, : period + 1] = usage * is_used.mean(axis=0)[:, None, None] - (most * is_over.mean(axis=0))[:, None, None]
+    row[units[group], : period + 1] += (((counts & ~is_below)[group] @ most - total) / size)[:, None, None]
+    limit = float(((counts & ~is_above & ~is_below)[group] @ most).mean())
+    yield Cut(float(violations[group].mean()) / np.sqrt(total + 1), sparse.csr_array(row.reshape(1, -1)), limit)

@@ -7,7 +7,7 @@ import pytest
 
 from pitgraph import project
 from pitgraph.formats import InputError
-from pitgraph.scheduling.accounting import hauls_as_mined
+from pitgraph.scheduling.move_pricing import hauls_as_mined
 
 CRUSHER = """
 [crusher]

@@ -208,7 +208,8 @@ def test_a_cap_holds_on_the_roads_that_the_plan_leaves(deposit):
     )
     hauls = routing.find_hauls(routing.lay_ramps(units, places), units, places)
     case = replace(deposit, units=units, hauls=hauls, whole_units=False, carbon=sch.CarbonPolicy(cap_t=200))
-    assert 180 < plan(case, time_limit_s=5).periods["co2e_t"].max() <= 200.001
+    free, capped = plan(replace(case, carbon=sch.CarbonPolicy()), time_limit_s=2), plan(case, time_limit_s=5)
+    assert 0 < capped.periods["co2e_t"].max() <= 200.001 < free.periods["co2e_t"].max()
 
 
 @pytest.mark.parametrize(

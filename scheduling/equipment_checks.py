@@ -1,0 +1,58 @@
+"""Do a problem's stockpiles, crusher and shovels fit the rest of it?"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..formats.errors import InputError, require_between, suggest
+from ..routing import Hauls
+from .crushers import InPitCrusher
+from .periods import by_period
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+def check_shovels(problem: "Problem") -> None:
+    others = {
+        "whole_units": problem.whole_units,
+        "least_fraction": problem.least_fraction,
+        "one_ramp": problem.one_ramp,
+    }
+    for name in (name for name, is_set in {**others, "stockpiles": problem.piles}.items() if is_set):
+        raise InputError(f"Shovels cannot be planned with {name}. Remove one or the other.")
+    _ = problem.fleet  # which checks each shovel
+
+
+def check_piles(problem: "Problem") -> None:
+    names = [pile.name for pile in problem.piles]
+    for name in problem.actuals.stocks.keys() - set(names) if problem.actuals else ():
+        raise InputError(f"A surveyed stock is given for '{name}', which is no stockpile. {suggest(name, names)}")
+    for pile in problem.piles:
+        if pile.name in problem.names:
+            raise InputError(f"'{pile.name}' is both a unit and a stockpile. Rename one.")
+        by_period(pile.max_reclaim_t, problem.periods, f"The max_reclaim_t of '{pile.name}'", np.inf)
+        surveyed = problem.actuals.stocks.get(pile.name) if problem.actuals else None
+        for grade in {*pile.opening_grades, *pile.reclaim_grades, *(surveyed.grades if surveyed else ())}:
+            if grade not in problem.material.frame:
+                known = suggest(grade, problem.grades)
+                raise InputError(f"Stockpile '{pile.name}' has a grade '{grade}', which the units lack. {known}")
+        for grade in problem.grades.keys() - pile.opening_grades.keys() if pile.opening_t else ():
+            raise InputError(f"Stockpile '{pile.name}' has opening stock but no {grade}. Add it to opening_grades.")
+
+
+def check_crusher(problem: "Problem", crusher: InPitCrusher) -> None:
+    names = [each.name for each in problem.destinations]
+    for name in set(crusher.feeds) - set(names):
+        raise InputError(f"The crusher feeds '{name}', which is not a destination. {suggest(name, names)}")
+    for name in set(crusher.site_names) & set(names):
+        raise InputError(f"'{name}' is both a destination and a crusher site. Rename one.")
+    for site in crusher.sites:
+        problem.positions([*site.hosts, *site.cover, *site.supports], f"Site '{site.name}'")
+        if isinstance(problem.hauls, Hauls) and site.name not in problem.hauls.destinations:
+            raise InputError(f"The hauls do not lead to site '{site.name}'. Pass it to find_hauls(sites=...).")
+    if len(crusher.fixed_sites) > problem.periods:
+        raise InputError(f"fixed_sites has {len(crusher.fixed_sites)} sites for {problem.periods} periods. Shorten it.")
+    require_between("The crusher's downtime_days", crusher.downtime_days, 0, problem.economics.days_per_period)
+    if crusher.downtime_days and np.isinf(problem.crusher_capacity_t).any():
+        raise InputError("Downtime takes a share of the crusher's capacity, and it has none. Give its max_t.")
