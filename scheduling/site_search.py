@@ -38,6 +38,7 @@ class SiteSearch:
         self._values = np.where(np.isfinite(self._values), self._values, 0)
         self._relaxed: dict[tuple[int, ...], float] = {}
         self._planned: dict[tuple[int, ...], float] = {}
+        self._leader: tuple[int, ...] = ()
         self._tries: dict[tuple[int, ...], int] = {}
         self._surprise: Floats = np.zeros(siting.is_open.shape)  # what real roads took from a site's gains
         self._lock, self._guesses = threading.Lock(), 0
@@ -60,6 +61,9 @@ class SiteSearch:
                 break
         with self._lock:
             key = max(list(self._relaxed), key=self._rank)
+            # The cheapest sequence, often trucks alone, gets a plan of its own. So does the one that leads.
+            for owed in (self._leader, tuple(self.cheapest.tolist())):
+                key = owed if owed in self._relaxed and not self._tries.get(owed) else key
             self._tries[key] = self._tries.get(key, 0) + 1
         return np.array(key)
 
@@ -114,7 +118,10 @@ class SiteSearch:
     def learn(self, sites: Ints, flows: Floats, schedule: Schedule) -> None:
         """Models take each haul at its least, which flatters a site whose best road is not yet there."""
         siting, problem, periods = self._siting, self._siting.problem, np.arange(len(sites))
-        if self._tries.get(key := tuple(sites.tolist())):
+        key = tuple(sites.tolist())
+        if schedule.objective > self._best.score.objective:
+            self._leader = key
+        if self._tries.get(key):
             self._planned[key] = max(self._planned.get(key, -np.inf), schedule.objective)
         fed = schedule.moves[
             schedule.moves["destination"].isin(siting.crusher.feeds) & schedule.moves["source"].isin(problem.names)

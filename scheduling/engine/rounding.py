@@ -8,7 +8,7 @@ from ...geometry.jit import kernel
 from .model import Model
 
 
-def round_flows(model: Model, flows: Floats, duals: Floats, *, split: bool) -> Floats:
+def round_flows(model: Model, flows: Floats, duals: Floats, *, split: bool, trim: bool = True) -> Floats:
     """Fill periods in order of each unit's expected period under these fractional flows."""
     periods = model.shape[1]
     shares = flows.sum(axis=2)
@@ -17,11 +17,13 @@ def round_flows(model: Model, flows: Floats, duals: Floats, *, split: bool) -> F
     wanted = flows.sum(axis=1)
     preference = np.where(model.allowed, wanted[:, None, :] * 1e3 * model.money + model.priced(duals), -np.inf)
     reclaimed = flows * model.loose[:, None, None]
-    return fill(model, order[expected[order] < periods - 1e-6], preference, split=split, reclaimed=reclaimed)
+    return fill(model, order[expected[order] < periods - 1e-6], preference, split=split, reclaimed=reclaimed, trim=trim)
 
 
-def fill(model: Model, order: Ints, preference: Floats, *, split: bool, reclaimed: Floats | None = None) -> Floats:
-    """Only capacities are minded here. Whatever would be mined at a loss in the end is left in the ground."""
+def fill(
+    model: Model, order: Ints, preference: Floats, *, split: bool, reclaimed: Floats | None = None, trim: bool = True
+) -> Floats:
+    """Only capacities are minded here. With `trim`, what would be mined at a loss in the end is left in the ground."""
     is_capacity = model.hard & (model.matrix.min(axis=1).toarray().reshape(-1) >= 0) if len(model.rows) else model.hard
     room = np.where(is_capacity, model.limits - (0 if reclaimed is None else model.matrix @ reclaimed.ravel()), np.inf)
     choices = np.where(model.allowed.any(axis=2), preference.argmax(axis=2), -1)
@@ -29,6 +31,8 @@ def fill(model: Model, order: Ints, preference: Floats, *, split: bool, reclaime
     rock = order[~model.loose[order]].astype(np.int64)
     flows = _fill(rock, choices, *model.above, *model.columns, room, model.shape[2], least)
     flows = meet_deadlines(model, flows if reclaimed is None else flows + reclaimed, preference)
+    if not trim:
+        return flows
     values = np.einsum("ijk,ijk->i", model.profit, flows)
     values[model.latest < model.shape[1]] = np.abs(values).sum() + 1
     keep: Mask = ClosureSolver(Arcs.from_pairs(len(values), model.arcs[:, 0], model.arcs[:, 1])).solve(values)

@@ -188,7 +188,9 @@ class Search:
         self._offer(round_flows(model, guide, self.duals, split=not model.whole))
         if best.is_over():
             return
-        annealer = Annealer(model, round_flows(model, guide, self.duals, split=False), self.duals, rng)
+        # Rounding strips too early, which can make a whole late pushback of cuts look like a loss.
+        start = round_flows(model, guide, self.duals, split=False, trim=model.shape[0] > _MOST_UNITS_SPANNED)
+        annealer = Annealer(model, start, self.duals, rng)
         annealer.cool(0.92 * seconds, best.is_over)
         plan = annealer.settle(0.06 * seconds, best.is_over)
         self._offer(plan)

@@ -260,3 +260,16 @@ def test_cuts_tighten_the_bound_and_never_pass_the_optimum(seed):
         whole = Subproblem(model, np.zeros(model.shape), Freedom.total(model))
         exact = model.score(whole.plan(worker.solve(whole.program, 60).values)).objective
     assert optimum.objective == pytest.approx(exact, 1e-5) and exact - 1e-6 <= tight < plain.bound - 1e-3
+
+
+def test_annealing_starts_with_a_late_pushback_that_rounding_strips_too_early(monkeypatch):
+    """Stripped in period 1, the last unit loses 0.32. Stripped in period 2, it gains 1.28."""
+    limits = [sch.TonnageLimit(max_t=20), sch.TonnageLimit(max_t=5, destinations=["mill"])]
+    case, starts = small([5, 10, 5], [30, 0, 6.4], [(2, 1)], limits=limits, whole_units=True), []
+    monkeypatch.setattr(search, "_MOST_EXACT_CHOICES", 0)
+    annealer = search.Annealer
+    monkeypatch.setattr(
+        search, "Annealer", lambda model, flows, *rest: starts.append(flows) or annealer(model, flows, *rest)
+    )
+    assert plan(case, time_limit_s=5).objective == pytest.approx(104 + 1.28)
+    assert starts and all(flows[2].any() for flows in starts)
