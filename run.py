@@ -27,7 +27,7 @@ def install(extra: str) -> None:
         if not any(ENVIRONMENT.glob("installed-*")):
             venv.create(ENVIRONMENT, with_pip=True, clear=True)
         target = f".[{extra}]" if extra else "."
-        pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target]
+        pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target]
         subprocess.run(pip, cwd=ROOT, check=True, stdout=sys.stderr)
     except (subprocess.CalledProcessError, SystemExit):
         sys.exit("The install failed; see above. It needs a network, and on Debian or Ubuntu the python3-venv package.")
