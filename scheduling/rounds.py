@@ -79,8 +79,8 @@ class Rounds:
         for sites in self._sites.like(list(names), flows):
             self._judge(self._builder.pinned(replace(setup, sites=sites), flows), flows)
 
-    def _search(self, model: Model, seconds: float, start: Floats | None = None, seed: int = 0) -> Search:
-        return Search(model, replace(self._best.settings, seconds=seconds, seed=seed, gap=1e-6), start, self._best)
+    def _search(self, model: Model, seconds: float, seed: int = 0) -> Search:
+        return Search(model, replace(self._best.settings, seconds=seconds, seed=seed, gap=1e-6), parent=self._best)
 
     @property
     def _guide(self) -> Floats | None:
@@ -148,14 +148,8 @@ class Rounds:
 
     def _setup_for(self, flows: Floats, rng: np.random.Generator, *, is_fractional: bool = False) -> Setup:
         """The access and the reclaim grades that suit a plan."""
-        builder, periods = self._builder, self._problem.periods
-        shares = flows[: len(self._problem.names)].sum(axis=2)
-        if is_fractional:
-            start = finish = shares @ np.arange(periods) + periods * (1 - shares.sum(axis=1))
-        else:
-            is_active = shares > 0
-            start = np.where(is_active.any(axis=1), is_active.argmax(axis=1), periods)
-            finish = np.where(shares.sum(axis=1) > 1 - 1e-9, periods - 1 - is_active[:, ::-1].argmax(axis=1), periods)
+        builder, rock = self._builder, flows[: len(self._problem.names)]
+        start, finish = (self._root.expected_periods(rock),) * 2 if is_fractional else self._root.spans(rock)
         stocks, piles = builder.piles.stocks(flows), builder.piles
         reclaim = np.where(stocks.opening_t[..., None] > 1e-6, stocks.opening_grades, piles.first_guess())
         reclaim = reclaim.clip(piles.low[:, None], piles.high[:, None])

@@ -20,11 +20,10 @@ class Dispatcher:
     def __init__(self, model: Model, crew: Crew, rng: np.random.Generator) -> None:
         self._model, self._crew, self._rng, fleet = model, crew, rng, crew.fleet
         count = model.shape[0]
-        is_capacity = model.hard & (model.matrix.min(axis=1).toarray().ravel() >= 0) if model.rows else model.hard
         most = [each.max_faces_per_period or count for each in fleet.shovels]
         self._pit = Pit(
             np.ascontiguousarray(model.profit), np.ascontiguousarray(model.allowed), *model.columns, model.limits,
-            is_capacity, np.where(model.hard, _BREACH_PRICE * model.money, model.costs), *model.above,
+            model.is_capacity, np.where(model.hard, _BREACH_PRICE * model.money, model.costs), *model.above,
             *model.below[:2], model.latest.astype(np.int64), _BREACH_PRICE * model.money, crew.tonnes.copy(),
             crew.dig_h, crew.first_column, model.shape[2] // model.ramps, fleet.available_h, fleet.distances_km,
             np.argsort(fleet.distances_km[:count], axis=1)[:, min(count - 1, 1) : _NEIGHBOURS + 1].copy(),
@@ -33,9 +32,9 @@ class Dispatcher:
 
     def orders_for(self, flows: Floats, rota: Rota | None = None) -> Orders:
         """Faces in the order that a plan digs them, each with its shovel in `rota` or else the least loaded."""
-        model, crew, periods = self._model, self._crew, self._model.shape[1]
+        model, crew = self._model, self._crew
         shares = flows.sum(axis=2)
-        when = np.round(shares @ np.arange(periods) + periods * (1 - shares.sum(axis=1)), 6)
+        when = np.round(model.expected_periods(flows), 6)
         shovel = np.full(len(when), IDLE)
         if rota is not None:
             when, shovel = crew.start_times(rota), rota.shovel.copy()

@@ -105,8 +105,7 @@ class ShovelSearch:
         self._improve(solver, np.random.default_rng([self._best.settings.seed, 1, 3]))
 
     def _setup(self, solver: Solver, rng: np.random.Generator) -> Setup:
-        shares, periods = self._guide.sum(axis=2), self._problem.periods
-        expected = shares @ np.arange(periods) + periods * (1 - shares.sum(axis=1))
+        expected = self._root.expected_periods(self._guide)
         setup = replace(self._builder.plain_setup, ways=self._builder.ways.choose(expected, expected, rng))
         return replace(setup, sites=self._sites.choose(setup, self._guide, solver, rng, 1.0)) if self._sites else setup
 

@@ -67,6 +67,11 @@ class Model:
         return np.isinf(self.costs)
 
     @cached_property
+    def is_capacity(self) -> Mask:
+        """The hard rows that mining can only fill."""
+        return self.hard & (self.matrix.min(axis=1).toarray().reshape(-1) >= 0) if self.rows else self.hard
+
+    @cached_property
     def money(self) -> float:
         """The size of a typical unit's profit or loss, by which objectives are scaled for the solver."""
         best = np.where(self.allowed, self.profit, -np.inf).max(axis=(1, 2))[~self.loose]
@@ -120,6 +125,11 @@ class Model:
         start = np.where(active.any(axis=1), active.argmax(axis=1), periods)
         done = np.einsum("ijk->i", flows) > 1 - 1e-9
         return start, np.where(done, periods - 1 - active[:, ::-1].argmax(axis=1), periods)
+
+    def expected_periods(self, flows: Floats) -> Floats:
+        """Each unit's mean period, counting what is left in the ground as "never"."""
+        shares, periods = flows.sum(axis=2), self.shape[1]
+        return np.asarray(shares @ np.arange(periods) + periods * (1 - shares.sum(axis=1)))
 
     def is_ordered(self, flows: Floats) -> bool:
         """Whether every rule holds that is not a row: precedence, deadlines, least shares and ramps."""

@@ -16,12 +16,12 @@ _STEP_S = 0.5  # the time that one MILP should take; its size adapts to that
 
 class Polisher:
     def __init__(self, model: Model, solver: Solver, rng: np.random.Generator) -> None:
-        self.model, self._solver, self._rng = model, solver, rng
+        self._model, self._solver, self._rng = model, solver, rng
         self._size = 120.0
 
     def step(self, flows: Floats, values: Floats, seconds_left: float) -> Floats:
         """A plan at least as good, after one MILP. While hard rows are breached, it works on those."""
-        model, rng = self.model, self._rng
+        model, rng = self._model, self._rng
         never = last_active(*model.spans(flows), model.shape[1]) + 1
         broken = np.flatnonzero(model.hard & (model.excess(flows) > 0))
         width = min(int(rng.choice([1, 1, 1, 2, 2, 3, 5, never])), never)
@@ -39,12 +39,12 @@ class Polisher:
         return improved
 
     def reroute(self, flows: Floats, seconds: float) -> Floats:
-        """The best destinations for all split units at once, which takes little more than an LP."""
-        is_broken = self.model.score(flows).soundness < 0
-        return self.solve(flows, destinations_only(self.model, flows), seconds, elastic=is_broken)
+        """The best destinations for all units at once, within the periods that they have."""
+        is_broken = self._model.score(flows).soundness < 0
+        return self.solve(flows, destinations_only(self._model, flows), seconds, elastic=is_broken)
 
     def solve(self, flows: Floats, freedom: Freedom, seconds: float, *, elastic: bool) -> Floats:
-        model = self.model
+        model = self._model
         if not len(freedom.units):
             return flows
         subproblem = Subproblem(model, flows, freedom, elastic=elastic, allowed=by_present_ramps(model, flows))

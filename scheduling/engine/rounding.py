@@ -11,8 +11,7 @@ from .model import Model
 def round_flows(model: Model, flows: Floats, duals: Floats, *, split: bool, trim: bool = True) -> Floats:
     """Fill periods in order of each unit's expected period under these fractional flows."""
     periods = model.shape[1]
-    shares = flows.sum(axis=2)
-    expected = np.round(shares @ np.arange(periods) + periods * (1 - shares.sum(axis=1)), 7)
+    expected = np.round(model.expected_periods(flows), 7)
     order = model.order[np.argsort(expected[model.order], kind="stable")]
     wanted = flows.sum(axis=1)
     preference = np.where(model.allowed, wanted[:, None, :] * 1e3 * model.money + model.priced(duals), -np.inf)
@@ -24,8 +23,8 @@ def fill(
     model: Model, order: Ints, preference: Floats, *, split: bool, reclaimed: Floats | None = None, trim: bool = True
 ) -> Floats:
     """Only capacities are minded here. With `trim`, what would be mined at a loss in the end is left in the ground."""
-    is_capacity = model.hard & (model.matrix.min(axis=1).toarray().reshape(-1) >= 0) if len(model.rows) else model.hard
-    room = np.where(is_capacity, model.limits - (0 if reclaimed is None else model.matrix @ reclaimed.ravel()), np.inf)
+    used = 0 if reclaimed is None else model.matrix @ reclaimed.ravel()
+    room = np.where(model.is_capacity, model.limits - used, np.inf)
     choices = np.where(model.allowed.any(axis=2), preference.argmax(axis=2), -1)
     least = np.maximum(model.least, 1e-3) if split else np.ones(len(choices))
     rock = order[~model.loose[order]].astype(np.int64)

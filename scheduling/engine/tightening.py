@@ -75,8 +75,7 @@ def _ancestors(model: Model) -> Mask:
 
 def _capacities(model: Model) -> Iterator[tuple[int, Floats, float]]:
     """Hard limits that mining can only fill, each summed from the first period: (last period, usage, total)."""
-    rows, first = model.matrix.tocsr(), int(model.earliest.min())
-    is_capacity = model.hard & (model.matrix.min(axis=1).toarray().ravel() >= 0) if model.rows else model.hard
+    rows, first, is_capacity = model.matrix.tocsr(), int(model.earliest.min()), model.is_capacity
     for name in dict.fromkeys(row.name for row, wanted in zip(model.rows, is_capacity, strict=True) if wanted):
         at_period = {row.period: at for at, row in enumerate(model.rows) if row.name == name and is_capacity[at]}
         usage, total, scale = np.zeros(model.shape), 0.0, model.scales[next(iter(at_period.values()))]
