@@ -9,7 +9,7 @@ import typer
 
 from ..formats.errors import InputError, NoPlanError
 from . import terminal
-from .terminal import AsJson, Changes, Seed, SolverName, TimeLimit
+from .terminal import AsJson, Changes, Scheduler, Seed, SolverName, TimeLimit, Workers
 
 ProjectFile = Annotated[Path, typer.Argument(metavar="PROJECT", help="A project file, such as mine.toml.")]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
@@ -41,7 +41,7 @@ def demo(out: OutFolder = Path("pitgraph-demo")) -> None:
 
 
 def sample(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="carbon, crusher, blending or shovels")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="carbon, crusher, blending, shovels or complex")],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     seed: Annotated[int, typer.Option(metavar="N", help="Each seed gives another deposit.")] = 0,
     scale: Annotated[float, typer.Option(metavar="K", help="About K times the usual blocks.")] = 1.0,
@@ -59,6 +59,8 @@ def run(
     seed: Seed = None,
     solver: SolverName = None,
     changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Plan a mine, audit the plan and write the results."""
@@ -69,7 +71,7 @@ def run(
     )
     try:
         with terminal.showing_progress() as progress:
-            results = project.run(settings, out, progress=progress)
+            results = project.run(settings, out, workers=workers, scheduler=scheduler, progress=progress)
     except NoPlanError as error:
         if as_json:
             blanks = dict.fromkeys(("objective", "bound", "gap", "npv", "co2e_t"))
@@ -109,20 +111,29 @@ def compare(
     haulage: Annotated[
         bool, typer.Option("--haulage", help="Trucks alone, a fixed crusher and a semi-mobile one.")
     ] = False,
+    carbon: Annotated[
+        bool, typer.Option("--carbon", help="No charge on the carbon limit, its penalty, and its penalty and reward.")
+    ] = False,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Plan each case from N seeds, to show their spread.")
+    ] = None,
     time_limit: TimeLimit = None,
     seed: Seed = None,
     solver: SolverName = None,
     changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Run scenarios side by side. Finished ones are kept, so an interrupted comparison resumes."""
     from .. import project
+    from ..project.comparison_table import seed_spread
     from ..project.project_file import parse_value
 
-    if bool(vary or haulage) == bool(frontier):
+    if bool(vary or haulage or carbon) == bool(frontier) or (haulage and carbon):
         raise InputError(
             "Give either --vary, such as --vary carbon.price=15,30,45,60, or --frontier, such as 5,10,20. "
-            "--haulage goes alone or with --vary."
+            "--haulage or --carbon goes alone or with --vary."
         )
     fixed = terminal.overrides(changes, time_limit_s=time_limit, seed=seed, solver=solver)
     outside_brackets = r",(?![^\[{]*[\]}])"
@@ -131,16 +142,23 @@ def compare(
         for key, text in terminal.pairs(vary, "--vary").items()
     }
     with terminal.showing_progress() as progress:
+        options: dict[str, Any] = {"overrides": fixed, "workers": workers, "scheduler": scheduler, "progress": progress}
+        options |= {} if seeds is None else {"seeds": seeds}
         if frontier:
-            table = project.carbon_frontier(
-                file, terminal.numbers(frontier, "--frontier"), out, overrides=fixed, progress=progress
-            )
-        elif haulage:
-            table = project.compare_haulage(file, out, vary=varied, overrides=fixed, progress=progress)
+            table = project.carbon_frontier(file, terminal.numbers(frontier, "--frontier"), out, **options)
+        elif haulage or carbon:
+            table = (project.compare_haulage if haulage else project.compare_carbon)(file, out, vary=varied, **options)
         else:
-            table = project.compare(file, varied, out, overrides=fixed, progress=progress)
+            table = project.compare(file, varied, out, **options)
+    tables = {"scenarios": table} | ({"seed_spread": seed_spread(table)} if {"case", "npv"} <= set(table) else {})
     if as_json:
-        terminal.print_json({"scenarios": table.astype(object).where(table.notna(), None).to_dict("records")})
+        terminal.print_json(
+            {name: each.astype(object).where(each.notna(), None).to_dict("records") for name, each in tables.items()}
+        )
+    elif "seed_spread" in tables:
+        shown = tables["seed_spread"].query("measure in ('objective', 'npv', 'co2e_t')").set_index(["measure", "case"])
+        print(shown.to_string(float_format="{:,.0f}".format, na_rep=""))
+        print(f"A change within its doubt may be the search's luck. Open {out / 'comparison.html'}")
     else:
         shown = table.set_index("scenario").filter(_HAULAGE_FIGURES if "break_even_capital" in table else _FIGURES)
         shown = shown.dropna(axis=1, how="all").rename(index=lambda name: re.sub(r"[\w.]+=", "", name))

@@ -16,6 +16,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standar
 TimeLimit = Annotated[float | None, typer.Option("--time-limit", metavar="S", help="Seconds to search for.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for the search.")]
 SolverName = Annotated[str | None, typer.Option(metavar="NAME", help="cbc (the default), highs or gurobi.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="How many starts or scenarios to run at once.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run them on this Dask cluster.")]
 Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a project setting.")]
 Crs = Annotated[
     str | None, typer.Option(help='Project into this system, such as EPSG:32750; or "local" for a mine grid.')

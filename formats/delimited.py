@@ -63,6 +63,13 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _find_layout(path: FilePath, head: list[str]) -> _Layout:
     best: tuple[float, _Layout] | None = None
+    name, *cells = (line.strip() for line in head or [""])
+    if (
+        re.fullmatch(r"[^\W\d][\w%/()]*", name)
+        and any(cells)
+        and all(_NUMBER.fullmatch(cell) for cell in cells if cell)
+    ):
+        return _Layout(";", [name], 1, {})  # a single column
     for separator in _SEPARATORS:
         rows = {at: _split(line, separator) for at, line in enumerate(head)}
         rows = {at: row for at, row in rows.items() if any(row) and not head[at].lower().startswith("sep=")}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -52,3 +53,9 @@ def require_between(name: str, value: float, low: float, high: float = float("in
     if high != float("inf"):
         wanted += f" and at most {high:g}"
     raise InputError(f"{name} is {value:g}. Give a number {wanted}.")
+
+
+def require_whole(name: str, value: object, low: float, high: float = float("inf")) -> None:
+    if not isinstance(value, Integral):
+        raise InputError(f"{name} is {value!r}. Give a whole number.")
+    require_between(name, int(value), low, high)

@@ -52,7 +52,7 @@ def read_blocks(
     if table.frame.empty:
         raise InputError(f"{table.name} has no rows. Give at least one block.")
     names, size_names = _geometry_columns(table, columns or {})
-    table = _blank_codes(table, missing, keep=[*names, *size_names])
+    table = blank_codes(table, missing, keep=[*names, *size_names])
     points = np.column_stack([table.numbers(name) for name in names])
     _refuse_far_points(table, points)
     sizes = _row_sizes(table, size_names)
@@ -119,7 +119,7 @@ def _geometry_columns(table: Table, stated: Mapping[str, str]) -> tuple[list[str
     return names[:3], names[3:]
 
 
-def _blank_codes(table: Table, codes: Sequence[float], keep: list[str]) -> Table:
+def blank_codes(table: Table, codes: Sequence[float], keep: list[str]) -> Table:
     if not len(codes):
         return table
     frame = table.frame.copy()

@@ -19,9 +19,12 @@ SUMMARY, INTERRUPTED = "summary.json", "interrupted"
 _LAYERS, _REPORT, _PROJECT = "mine.gpkg", "report.html", "project.toml"
 _TABLES = (
     "units", "precedence", "moves", "periods", "block_schedule", "limits", "unit_emissions", "pit_by_pit", "ramps",
-    "walls", "ground", "crushers", "shovels", "shovel_use", "trucks", "stockpiles",
+    "walls", "ground", "crushers", "shovels", "shovel_use", "trucks", "stockpiles", "policy", "grade_classes",
+    "reclaim", "areas", "objective", "risk", "orebodies", "equipment_scenarios", "trip_share_scenarios",
 )  # fmt: skip
-_TEXT_COLUMNS = dict.fromkeys(("destination", "limit", "site", "ramp", "shovel", "stockpile"), "str")
+_TEXT_COLUMNS = dict.fromkeys(
+    ("destination", "limit", "site", "ramp", "shovel", "stockpile", "area", "truck", "name"), "str"
+)
 
 
 def claim_folder(folder: Path) -> list[str]:

@@ -15,7 +15,8 @@ from ..scheduling.costing import Costing
 from ..scheduling.limits import Limit
 from .cycle import Stage, stage_of
 from .project_file import Project
-from .settings import Shovel
+from .settings import Shovel, Tonnage
+from .uncertainty import Columns, with_realisations
 
 TONNES = "tonnes"
 ORE_OR_WASTE = "ore_or_waste"  # a label of the units, by where most of each pays best
@@ -36,6 +37,8 @@ class Inputs:
     limits: list[Limit]
     truck: routing.Truck
     shovels: list[scheduling.Shovel]
+    fleet: list[scheduling.TruckType]
+    realisations: Columns
     design: routing.RampDesign
     roads: nx.DiGraph | None
     stage: Stage | None  # of a long-term plan, if that is what is to be mined
@@ -63,6 +66,11 @@ def load_inputs(project: Project) -> Inputs:
         )
     with project.section("shovels"):
         shovels = [_shovel(name, each, speeds) for name, each in settings.shovels.items()]
+    with project.section("fleet"):
+        fleet = [
+            scheduling.TruckType(name, _own_truck(each.truck, speeds) or truck, **each.given("truck"))
+            for name, each in settings.fleet.items()
+        ]
     with project.section("ramps"):
         design = routing.RampDesign(**settings.ramps.given("generate", "exits"))
     with project.section("carbon"):
@@ -74,8 +82,9 @@ def load_inputs(project: Project) -> Inputs:
     windows = [name for each in settings.destinations.values() for name in each.grades]
     grades = list(dict.fromkeys([*(product.grade for product in products), *windows, *mining_cost, *rates]))
     rules = [*(each.only for each in destinations), *(each.only for each in settings.shovels.values())]
-    labels = list(dict.fromkeys(column for only in rules for column in only))
-    blocks, notes = _blocks(project, costing, grades, labels)
+    area = [settings.uncertainty.area] if settings.uncertainty and settings.uncertainty.area else []
+    labels = list(dict.fromkeys([*(column for only in rules for column in only), *area]))
+    blocks, realisations, notes = _blocks(project, costing, grades, labels)
     roads = stage = None
     if settings.long_term:
         with project.section("long_term"):
@@ -87,41 +96,49 @@ def load_inputs(project: Project) -> Inputs:
             roads = routing.read_roads(settings.roads.file, surface=partial(ground_elevation, blocks), **options)
     return Inputs(
         project, blocks, grades, labels, slope, destinations, places, economics, emissions, carbon, limits, truck,
-        shovels, design, roads, stage, notes,
+        shovels, fleet, realisations, design, roads, stage, notes,
     )  # fmt: skip
 
 
 def _destinations(project: Project) -> tuple[list[scheduling.Destination], dict[str, Any], list[Limit]]:
     settings = project.settings
-    tonnage = ("min_t", "max_t", "penalty_per_t")
-    limits: list[Limit] = [scheduling.TonnageLimit(**{key: getattr(settings.mining, key) for key in tonnage})]
+    limits = _tonnage_limits(settings.mining, [])
     destinations: list[scheduling.Destination] = []
     places = {}
     fed = {each.feeds for each in settings.destinations.values()}
     for name, each in settings.destinations.items():
-        given = each.given("position", "grades", *tonnage)
+        given = each.given("position", "grades", *Tonnage.model_fields)
         if each.kind == "stockpile":
             destinations.append(scheduling.Stockpile(name, **{"plants": (), **given}))
         elif strays := given.keys() - {field.name for field in fields(scheduling.Destination)}:
             raise InputError(f"""'{name}' has {min(strays)}, which only a stockpile can. Set kind = "stockpile".""")
         else:
             destinations.append(scheduling.Destination(name, **given))
-        limits.append(scheduling.TonnageLimit(destinations=[name], **{key: getattr(each, key) for key in tonnage}))
+        limits += _tonnage_limits(each, [name])
         limits += [scheduling.GradeWindow(grade, [name], **window.given()) for grade, window in each.grades.items()]
         if each.position is not None:
             places[name] = each.position
         elif name not in fed:
             raise InputError(f"'{name}' has no position. Add position = [x, y, z], where its trucks tip.")
-    stated = [
-        each for each in limits if isinstance(each, scheduling.GradeWindow) or (each.min_t, each.max_t) != (None, None)
-    ]
-    return destinations, places, stated
+    return destinations, places, limits
+
+
+def _tonnage_limits(own: Tonnage, names: list[str]) -> list[Limit]:
+    sides = [(own.min_t, own.max_t, own.penalty_per_t)]
+    if own.shortfall_penalty_per_t:
+        if own.min_t is None:
+            raise InputError(f"{' '.join(names) or 'Mining'} has a shortfall_penalty_per_t but no min_t. Add one.")
+        sides = [(own.min_t, None, own.shortfall_penalty_per_t), (None, own.max_t, own.penalty_per_t)]
+    return [scheduling.TonnageLimit(low, high, names, cost) for low, high, cost in sides if (low, high) != (None, None)]
+
+
+def _own_truck(own: Any, speeds: dict[str, float]) -> routing.Truck | None:
+    return routing.truck_preset(own.preset, **speeds | own.given("preset")) if own else None
 
 
 def _shovel(name: str, own: Shovel, speeds: dict[str, float]) -> scheduling.Shovel:
-    truck = own.truck and routing.truck_preset(own.truck.preset, **speeds | own.truck.given("preset"))
     only: dict[str, Any] = own.only if own.digs == "any" else {**own.only, ORE_OR_WASTE: [own.digs]}
-    return scheduling.Shovel(name, only=only, truck=truck, **own.given("digs", "only", "truck"))
+    return scheduling.Shovel(name, only=only, truck=_own_truck(own.truck, speeds), **own.given("digs", "only", "truck"))
 
 
 def _carbon(project: Project) -> scheduling.CarbonPolicy:
@@ -151,10 +168,13 @@ def _slope(project: Project) -> Slope:
 
 def _blocks(
     project: Project, costing: Costing, grades: list[str], labels: list[str]
-) -> tuple[geometry.BlockModel, list[str]]:
+) -> tuple[geometry.BlockModel, Columns, list[str]]:
     settings, own = project.settings, project.settings.blocks
     blocks = geometry.read_blocks(own.file, **own.given("file", "tonnes", "density", "blank_grades", "topography"))
-    notes = list(blocks.notes)
+    notes, realisations = list(blocks.notes), Columns()
+    if settings.uncertainty:
+        with project.section("uncertainty"):
+            blocks, realisations = with_realisations(blocks, settings.uncertainty, own, grades)
     if (own.tonnes is None) == (own.density is None):
         raise InputError(
             f"{project.file.name}, [blocks]: give either tonnes or density (t/m³), as a column or a number."
@@ -178,7 +198,8 @@ def _blocks(
             blocks, geometry.read_surface(own.topography, crs=blocks.crs), totals=[TONNES]
         )
     units = {product.grade: product.grade_unit for product in costing.economics.products}
-    for name in grades:
+    drawn = {column: units.get(grade) for grade, columns in realisations.items() for column in columns}
+    for name, unit in ({name: units.get(name) for name in grades if name not in realisations} | drawn).items():
         values = blocks.values(name, allow_missing=True)
         if len(blank := np.flatnonzero(np.isnan(values))):
             if own.blank_grades == "error" or name == costing.economics.mining_cost_per_t:
@@ -186,7 +207,13 @@ def _blocks(
                 raise InputError(f"{blocks.source.where(*blank)}: {name} has no value. Fill it in{fix}.")
             notes.append(f"{name} has no value in {len(blank):,} blocks, and was taken as zero there.")
         blocks = blocks.assign(**{name: np.nan_to_num(values)})
-        costing.grade(blocks.source, name, units.get(name))
+        costing.grade(blocks.source, name, unit)
+    for grade, columns in realisations.items() if settings.uncertainty else ():
+        assert settings.uncertainty
+        seen = columns[: max(len(columns) - settings.uncertainty.held_out, 1)]
+        if blocks.source.find([grade]):
+            notes.append(f"The model's own {grade} was replaced by the mean of the {len(seen)} orebodies planned for.")
+        blocks = blocks.assign(**{grade: np.mean([blocks.values(column) for column in seen], axis=0)})
     for destination in costing.destinations:
         if destination.only and not costing.admits(blocks.source, destination).any():
             raise InputError(
@@ -201,6 +228,6 @@ def _blocks(
             settings.units.column,
         )
         kept = list(dict.fromkeys([*labels, *filter(None, others)]))
-        blocks = geometry.reblock(blocks, tonnes=TONNES, grades=grades, labels=kept)
+        blocks = geometry.reblock(blocks, tonnes=TONNES, grades=[*grades, *drawn], labels=kept)
         notes.append("Sub-blocks were merged into their parent cells, keeping tonnes and metal.")
-    return blocks, notes
+    return blocks, realisations, notes

@@ -212,7 +212,7 @@ def _units(inputs: Inputs, precedence: geometry.Precedence, pushbacks: Ints, val
     own, blocks = inputs.project.settings.units, inputs.blocks
     labels: dict[str, Any] = {name: name for name in [*inputs.labels, *([own.rock] if own.rock else [])]}
     within, crusher = pushbacks, inputs.project.settings.crusher
-    if inputs.shovels:
+    if inputs.shovels and not inputs.project.settings.uncertainty:
         labels[ORE_OR_WASTE] = np.where(values.is_ore, "ore", "waste")
     if diagonal_m := own.panel_diagonal_m or (_PANEL_DIAGONAL_M if crusher and crusher.max_sites else None):
         within = labels["panel"] = geometry.cluster_panels(blocks, pushbacks, diagonal_m=diagonal_m)
@@ -246,8 +246,9 @@ def _units(inputs: Inputs, precedence: geometry.Precedence, pushbacks: Ints, val
         )
     access = inputs.project.settings.access
     slope = precedence if access is None or access.slope_rule else 90.0
+    grades = [*inputs.grades, *(column for columns in inputs.realisations.values() for column in columns)]
     return geometry.mining_units(
-        blocks, numbers, slope=slope, tonnes=TONNES, grades=inputs.grades, pushbacks=pushbacks, labels=labels
+        blocks, numbers, slope=slope, tonnes=TONNES, grades=grades, pushbacks=pushbacks, labels=labels
     )
 
 

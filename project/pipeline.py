@@ -17,11 +17,11 @@ from .folder import INTERRUPTED, claim_folder, write_results
 from .inputs import Inputs, load_inputs
 from .layout import Layout, lay_out
 from .project_file import Project, read_project
-from .schedule_reader import equipment_beside, read_actuals, read_schedule
+from .schedule_reader import read_actuals, read_schedule, tables_beside
 from .tabulate import tabulate
+from .uncertainty import uncertainty_of
 
 _TOTALS = ("objective", "npv", "carbon_cost", "penalties", "co2e_t")
-_EQUIPMENT = ("crushers", "shovels")
 OnProgress = Callable[[scheduling.Progress], None]
 
 
@@ -43,9 +43,7 @@ class Mine:
 
     def results(self, schedule: scheduling.Schedule) -> Results:
         """Audit a schedule of this mine, and gather all that is written and shown."""
-        violations = scheduling.audit(
-            self.problem, schedule.moves, **{name: schedule.tables.get(name) for name in _EQUIPMENT}
-        )
+        violations = scheduling.audit(self.problem, schedule.moves, tables=schedule.tables)
         return tabulate(self._inputs, self._layout, self.problem, schedule, violations)
 
 
@@ -71,7 +69,9 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
         access = settings.access and geometry.access_sets(layout.units, **settings.access.given("slope_rule"))
     with project.section("actuals"):
         actuals = read_actuals(settings.actuals, inputs) if settings.actuals else None
-    with project.section("limits"):
+    with project.section("uncertainty"):
+        uncertainty = uncertainty_of(settings.uncertainty, inputs.realisations) if settings.uncertainty else None
+    with project.section("uncertainty" if uncertainty else "limits"):
         problem = scheduling.Problem(
             units=layout.units,
             hauls=layout.hauls,
@@ -92,6 +92,8 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
             crusher=crusher,
             shovels=inputs.shovels,
             actuals=actuals,
+            uncertainty=uncertainty,
+            trucks=inputs.fleet,
         )
     return Mine(problem, inputs, layout)
 
@@ -101,19 +103,22 @@ def run(
     out: FilePath | None = None,
     *,
     start: Results | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: OnProgress | None = None,
 ) -> Results:
     """Plan and audit a project, and write the results to the folder `out` if one is given.
 
     Earlier results there are replaced only by a run that finishes. After Ctrl-C the best plan so far goes to
     `out/interrupted` instead. `Results.folder` says where they went. `start` is an earlier result to improve on.
+    `workers` and `scheduler` are as for `scheduling.plan`.
     """
     project, began = as_project(project), time.perf_counter()
     solver_name(project.settings.search.solver)
     has_results = out is not None and bool(claim_folder(Path(out)))
     mine = prepare(project, progress=progress)
-    earlier = _as_schedule(start) if start else None
-    schedule = scheduling.plan(mine.problem, start=earlier, progress=progress, **project.settings.search.given())
+    options = {"workers": workers, "scheduler": scheduler, "progress": progress, **project.settings.search.given()}
+    schedule = scheduling.plan(mine.problem, start=as_schedule(start) if start else None, **options)
     if progress:
         progress(scheduling.Progress("auditing and writing", schedule.seconds, schedule.objective, schedule.bound))
     results = mine.results(schedule)
@@ -123,7 +128,7 @@ def run(
     return write_results(results, Path(out) / INTERRUPTED if has_results and schedule.status == "interrupted" else out)
 
 
-def _as_schedule(results: Results) -> scheduling.Schedule:
+def as_schedule(results: Results) -> scheduling.Schedule:
     return scheduling.Schedule(results.moves, results.periods, **{key: results.summary[key] for key in _TOTALS})
 
 
@@ -133,18 +138,18 @@ def check(
     """Audit and price a schedule from anywhere: a table of moves, or of units or blocks with a period."""
     mine = prepare(project, progress=progress)
     problem, moves, notes = read_schedule(schedule, mine.problem, mine._inputs)
-    equipment = equipment_beside(schedule, problem)
+    tables = tables_beside(schedule, problem)
     readable = (
         moves["source"].isin([*problem.names, *(pile.name for pile in problem.piles)])
         & moves["destination"].isin([each.name for each in problem.destinations])
         & moves["period"].isin(problem.numbers)
         & (moves["tonnes"] >= 0)
     )
-    priced = scheduling.price_moves(problem, moves[readable], **equipment)
+    priced = scheduling.price_moves(problem, moves[readable], tables=tables)
     if problem.one_ramp:
         if "ramp" not in moves:
             notes.append("The schedule names no ramps, so each unit took the cheapest in each period.")
         moves.loc[readable, "ramp"] = priced.moves["ramp"].to_numpy()
-    violations = scheduling.audit(problem, moves, **equipment)
+    violations = scheduling.audit(problem, moves, tables=tables)
     priced = replace(priced, notes=(*notes, *priced.notes))
     return tabulate(mine._inputs, mine._layout, problem, priced, violations)

@@ -18,8 +18,10 @@ from ..formats.errors import InputError, suggest
 from ..formats.text import FilePath, existing_file, read_text
 from .settings import FORMAT, Settings
 
-_NAMED = ("products", "destinations", "shovels")
-_PATH_KEYS = "file|topography|exclude|shell|shells|polygons|nodes|results"
+_NAMED = ("products", "destinations", "shovels", "fleet")
+_PATH_KEYS = (
+    "file|topography|exclude|shell|shells|polygons|nodes|results|orebody_files|equipment_scenarios|trip_share_scenarios"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,12 @@ def _map_paths(value: Any, change: Callable[[Path], Any]) -> Any:
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
     *sections, last = key.strip().split(".")
     for depth, name in enumerate(sections):
-        if depth == 1 and sections[0] in _NAMED and name not in data and last not in ("kind", "rate_t_per_h"):
+        if (
+            depth == 1
+            and sections[0] in _NAMED
+            and name not in data
+            and last not in ("kind", "rate_t_per_h", "max_count")
+        ):
             raise InputError(f"Cannot set {key}: there is no '{name}' in [{sections[0]}]. {suggest(name, data)}")
         data = data.setdefault(name, {})
         if not isinstance(data, dict):

@@ -15,11 +15,15 @@ from ..formats.text import FilePath
 from ..geometry.block_reader import coordinate_columns
 from ..scheduling.auditing.ledger import STATED
 from ..scheduling.past import Past
+from ..scheduling.uncertainty import PARTS
 from ..scheduling.unit_accounts import unit_accounts
 from . import settings
 from .cycle import block_rows
 from .inputs import TONNES, Inputs
 from .layout import route_units
+
+_LABELS = ("site", "shovel", "area", "truck", "grade_class", "stockpile", "destination")
+_NUMBERS = ("period", "tonnes", "hours", "start_h", "end_h", "share", "count", *PARTS)
 
 
 def read_schedule(
@@ -42,7 +46,13 @@ def read_schedule(
         if len(table.frame) and not (periods > 0).any():
             raise InputError(f"{table.name}: no row has a {period_column} of 1 or more. Count periods from 1.")
         table, periods = table.take(periods > 0), periods[periods > 0]
-    notes = list(table.notes)
+    notes, stated = list(table.notes), STATED if table.find(["source"]) else ()
+    if problem.uncertainty and not (stated and _file_beside(source, "policy")):
+        problem, stated = replace(problem, uncertainty=None, trucks=(), shovels=(), whole_units=False), ()
+        notes.append(
+            "With no policy.csv beside these moves, they were checked on the average orebody alone, and priced "
+            "without the fleet, the shovels or smoothness. The figures do not compare with a plan under uncertainty."
+        )
     if unit_column:
         sources = _sources(table, unit_column)
     else:
@@ -74,7 +84,7 @@ def read_schedule(
         best = np.where(is_open, accounts.cash, -np.inf)[at, when].argmax(axis=1)
         moves["destination"] = [problem.destinations[index].name for index in best]
         notes.append("The schedule names no destinations, so each row was sent where it earns most.")
-    for name in STATED if table.find(["source"]) else ():
+    for name in stated:
         if table.find([name]):
             moves[name] = table.numbers(name)
     return problem, _with_routes(moves, table), notes
@@ -91,21 +101,23 @@ def read_actuals(own: settings.Actuals, inputs: Inputs) -> scheduling.Actuals:
     return scheduling.Actuals(_with_routes(moves, table), own.first_period, own.finished, stocks)
 
 
-def equipment_beside(source: FilePath | pd.DataFrame, problem: scheduling.Problem) -> dict[str, pd.DataFrame]:
-    """crushers.csv and shovels.csv, if the problem has that equipment and they lie beside the schedule."""
+def _file_beside(source: FilePath | pd.DataFrame, name: str) -> Path | None:
     if isinstance(source, pd.DataFrame):
-        return {}
-    folder, tables = Path(source) if Path(source).is_dir() else Path(source).parent, {}
-    for name, equipment in (("crushers", problem.crusher), ("shovels", problem.shovels)):
-        if equipment and (folder / f"{name}.csv").is_file():
-            table = read_table(folder / f"{name}.csv")
-            columns = {key: table.labels(key) for key in ("site", "shovel") if table.find([key])}
-            columns |= {
-                key: table.numbers(key)
-                for key in ("period", "tonnes", "hours", "start_h", "end_h")
-                if table.find([key])
-            }
-            columns |= {"unit": _sources(table, "unit")} if name == "shovels" else {}
+        return None
+    file = (Path(source) if Path(source).is_dir() else Path(source).parent) / f"{name}.csv"
+    return file if file.is_file() else None
+
+
+def tables_beside(source: FilePath | pd.DataFrame, problem: scheduling.Problem) -> dict[str, pd.DataFrame]:
+    """The plan's other decisions, where the problem has them and their files lie beside the schedule."""
+    names = ["crushers"] * bool(problem.crusher) + ["shovels"] * bool(problem.shovels)
+    tables = {}
+    for name in [*names, *(("policy", "reclaim", "trucks", "objective") if problem.uncertainty else ())]:
+        if file := _file_beside(source, name):
+            table = read_table(file)
+            columns = {key: table.labels(key) for key in _LABELS if table.find([key])}
+            columns |= {key: table.numbers(key) for key in _NUMBERS if table.find([key])}
+            columns |= {"unit": _sources(table, "unit")} if name == "shovels" and not problem.uncertainty else {}
             tables[name] = pd.DataFrame(columns, index=table.lines)
     return tables
 

@@ -106,6 +106,7 @@ class Tonnage(Section):
     min_t: ByPeriod | None = None
     max_t: ByPeriod | None = None
     penalty_per_t: Positive | None = None
+    shortfall_penalty_per_t: Positive | None = None
 
 
 class Mining(Tonnage):
@@ -225,6 +226,8 @@ class Search(Section):
     smoothing: Annotated[float, Field(ge=0, le=0.5)] = 0.0
     window: Count = 3
     step: Count | None = None
+    starts: Count | None = None
+    parallel_starts: Count = 4
 
 
 class Output(Section):
@@ -249,6 +252,37 @@ class Shovel(Section):
     move_cost_per_km: NonNegative = 0.0
     max_faces_per_period: Count | None = None
     start: int | None = None
+    rate_sd_t_per_h: NonNegative = 0.0
+    move_l_per_km: NonNegative = 0.0
+
+
+class TruckType(Section):
+    truck: ShovelTruck | None = None
+    max_count: Annotated[int, Field(ge=0)]
+    min_count: Annotated[int, Field(ge=0)] = 0
+    cost_per_h: NonNegative = 0.0
+    availability: ByPeriod = 0.85
+    availability_sd: NonNegative = 0.0
+    trip_share: Positive = 1.0
+    trip_share_sd: NonNegative = 0.0
+
+
+class Uncertainty(Section):
+    orebodies: dict[str, str | list[str]] = {}
+    orebody_files: Path | list[Path] = []
+    held_out: Annotated[int, Field(ge=0)] = 0
+    equipment_scenarios: Count | Path = 1
+    trip_share_scenarios: Count | Path = 1
+    emission_scenarios: Count | list[NonNegative] = 1
+    diesel_sd_kg_per_l: NonNegative = 0.0
+    seed: Annotated[int, Field(ge=0)] = 0
+    grade_classes: Count = 16
+    reclaim_steps: Count = 100
+    area: str | None = None
+    max_shovels_per_area: int | dict[str, int] | None = None
+    shovel_penalty_per_t: NonNegative = 10.0
+    truck_penalty_per_t_h: NonNegative = 10.0
+    smoothness_penalty: NonNegative = 0.0
 
 
 class Settings(Section):
@@ -270,6 +304,8 @@ class Settings(Section):
     access: Access | None = None
     crusher: Crusher | None = None
     shovels: dict[str, Shovel] = {}
+    fleet: dict[str, TruckType] = {}
+    uncertainty: Uncertainty | None = None
     long_term: LongTerm | None = None
     actuals: Actuals | None = None
     roads: Roads = Roads()

@@ -21,6 +21,7 @@ from .crusher_layout import crusher_layers, crusher_summary
 from .inputs import TONNES, Inputs
 from .layout import Layout
 from .settings import FORMAT
+from .uncertainty import uncertainty_summary
 
 _MOST_UNITS_WITH_PRECEDENCE = 200_000
 _MOST_UNIT_POLYGONS = 50_000
@@ -51,7 +52,7 @@ def tabulate(
     periods[units.positions >= 0] = blocks["period"].fillna(0).where(blocks["mined_share"] > 1 - 1e-6, 0)
     tables |= {
         "limits": _limit_table(problem, schedule),
-        "unit_emissions": scheduling.emission_table(problem),
+        **({} if problem.uncertainty else {"unit_emissions": scheduling.emission_table(problem)}),
         "pit_by_pit": layout.pit_by_pit,
         "ramps": routing.ramp_table(roads, units, width_m=inputs.design.width_m),
         "walls": geometry.steepest_walls(inputs.blocks, periods),
@@ -74,6 +75,7 @@ def tabulate(
         ramps = ", and generated ramps still follow the whole pit's wall. Add periods, or lower pit.revenue_factor"
         ending = f"{ramps} to size the pit to the plan" if len(tables["ramps"]) else ""
         notes.append(f"The plan leaves {left_t:,.0f} t of the pit in the ground{ending}.")
+    activities = [*ACTIVITIES, *(["shovel_moves"] * ("co2e_shovel_moves_t" in schedule.periods))]
     summary = {
         "format": FORMAT,
         "name": inputs.project.name,
@@ -86,7 +88,8 @@ def tabulate(
         **{key: float(schedule.periods[key].sum()) for key in ("mined_t", "haul_t_km", "diesel_l", "electricity_kwh")},
         "trucks_needed": int(schedule.periods["trucks_needed"].max()),
         "costs": {name.removesuffix("_cost"): float(schedule.periods[name].sum()) for name in _costs(schedule)},
-        "co2e_by_activity_t": {name: float(schedule.periods[f"co2e_{name}_t"].sum()) for name in ACTIVITIES},
+        "co2e_by_activity_t": {name: float(schedule.periods[f"co2e_{name}_t"].sum()) for name in activities},
+        **uncertainty_summary(problem, schedule),
         **crusher_summary(problem, schedule),
         "products_t": {
             each.name: float(schedule.periods[f"product_{each.name}_t"].sum()) for each in inputs.economics.products
@@ -127,7 +130,7 @@ def _plain(name: Any) -> Any:
 def _costs(schedule: scheduling.Schedule) -> list[str]:
     return [
         name
-        for name in (*COSTS, "capital_cost", "relocation_cost", "shovel_move_cost", "carbon_cost")
+        for name in (*COSTS, "capital_cost", "relocation_cost", "shovel_move_cost", "fleet_cost", "carbon_cost")
         if name in schedule.periods
     ]
 
@@ -187,7 +190,11 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
         caps = by_period(problem.carbon.cap_t, problem.periods, "cap_t", np.inf)
         add("carbon", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * np.array(problem.numbers), caps)
     columns = ["limit", "kind", "period", "amount", "min", "max", "binds"]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+    if not parts:
+        return pd.DataFrame(columns=columns)
+    # Two limits on one amount, such as a minimum and a maximum with different penalties, make one row.
+    merged = pd.concat(parts).groupby(columns[:3], sort=False, as_index=False)
+    return merged.agg({"amount": "first", "min": "max", "max": "min", "binds": "any"})
 
 
 def _ground(blocks: geometry.BlockModel) -> pd.DataFrame:
@@ -206,6 +213,12 @@ def _places(problem: scheduling.Problem, roads: Any, crs: Any) -> gpd.GeoDataFra
     return gpd.GeoDataFrame(rows, columns=["name", "kind", "geometry"], geometry="geometry", crs=crs)
 
 
+def _file_names(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _file_names(each) for key, each in value.items()}
+    return [*map(_file_names, value)] if isinstance(value, list) else getattr(value, "name", value)
+
+
 def _assumptions(inputs: Inputs) -> dict[str, Any]:
     """The values in force, defaults and presets included."""
     settings = inputs.project.settings
@@ -214,11 +227,13 @@ def _assumptions(inputs: Inputs) -> dict[str, Any]:
         "Economics": economics,
         **{f"Product: {name}": each.model_dump() for name, each in settings.products.items()},
         **{f"Destination: {name}": each.model_dump(exclude_none=True) for name, each in settings.destinations.items()},
-        "Pit": {key: getattr(value, "name", value) for key, value in settings.pit.given().items()},
+        "Pit": _file_names(settings.pit.given()),
         "Mining": settings.mining.given(),
         "Access": settings.access.given() if settings.access else {},
         "Crusher": settings.crusher.model_dump(exclude_none=True) if settings.crusher else {},
         **{f"Shovel: {name}": each.model_dump(exclude_none=True) for name, each in settings.shovels.items()},
+        **{f"Trucks: {name}": each.model_dump(exclude_none=True) for name, each in settings.fleet.items()},
+        "Uncertainty": _file_names(settings.uncertainty.given()) if settings.uncertainty else {},
         "Carbon": asdict(inputs.carbon),
         "Emission factors": asdict(inputs.emissions),
         "Truck": asdict(inputs.truck),

@@ -124,7 +124,7 @@ _PRESETS = {
 DEFAULT_TRUCK = "cat-793f"
 
 
-def truck_preset(name: str = DEFAULT_TRUCK, **changes: Any) -> Truck:
+def truck_preset(name: str = DEFAULT_TRUCK, /, **changes: Any) -> Truck:
     """ "cat-785c" or "cat-793f", with any fields changed: `truck_preset("cat-793f", drive="trolley")`."""
     key = "cat-" + "".join(filter(str.isalnum, name.lower())).removeprefix("cat")
     if key not in _PRESETS:

@@ -8,10 +8,17 @@ from ..formats.safe_write import replacing_files
 from ..formats.text import FilePath
 from .blending import write_blending
 from .carbon import write_carbon
+from .complex import write_complex
 from .crusher import write_crusher
 from .shovels import write_shovels
 
-_WRITERS = {"carbon": write_carbon, "crusher": write_crusher, "blending": write_blending, "shovels": write_shovels}
+_WRITERS = {
+    "carbon": write_carbon,
+    "crusher": write_crusher,
+    "blending": write_blending,
+    "shovels": write_shovels,
+    "complex": write_complex,
+}
 SAMPLES = tuple(_WRITERS)
 
 

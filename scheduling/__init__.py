@@ -13,6 +13,7 @@ from .planning import plan
 from .problem import Problem
 from .schedule import Progress, Schedule
 from .shovels import Shovel
+from .uncertainty import TruckType, Uncertainty
 
 __all__ = [
     "Actuals",
@@ -33,6 +34,8 @@ __all__ = [
     "Stock",
     "Stockpile",
     "TonnageLimit",
+    "TruckType",
+    "Uncertainty",
     "Violation",
     "audit",
     "block_values",

@@ -1,31 +1,37 @@
 """Price any schedule in cash and CO2e."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from ..formats.arrays import Ints
 from ..formats.tables import Table
 from ..routing import Hauls
-from .move_pricing import MovePricing
+from .move_pricing import UNROUTED, MovePricing
 from .period_totals import objective_of, period_totals
 from .problem import Problem
 from .schedule import Schedule
+from .stochastic.decisions import read_decisions
+from .stochastic.pricing import as_schedule, outcomes_of
 
-UNROUTED = "moves have no road in their period, so their haulage is understated."
 
-
-def price_moves(
-    problem: Problem, moves: pd.DataFrame, *, crushers: pd.DataFrame | None = None, shovels: pd.DataFrame | None = None
-) -> Schedule:
+def price_moves(problem: Problem, moves: pd.DataFrame, *, tables: Mapping[str, pd.DataFrame] | None = None) -> Schedule:
     """Price a table of `period`, `source`, `destination` and `tonnes` on the roads as that table leaves them.
 
-    A source is a unit or a stockpile. The crusher's sites come from `crushers`, a table of `period` and `site`, or else
-    from the moves' `site`. Under `one_ramp`, a unit with no `ramp` takes the cheapest for its period. `shovels` is
-    a table of `period`, `shovel`, `unit` and `tonnes`, in the order of its `start_h` or else of its rows.
+    A source is a unit or a stockpile. Under `one_ramp`, a unit with no `ramp` takes the cheapest for its period.
+    `tables` are the plan's other decisions, as in `Schedule.tables`. "crushers" has `period` and `site`; without it
+    the moves' `site` is used. "shovels" has `period`, `shovel`, `unit` and `tonnes`, in the order of its `start_h` or
+    else of its rows. With uncertainty the moves give only each unit's period, and "policy", "reclaim", "shovels" and
+    "trucks" give the rest.
 
     This does not check the plan: `audit` does. A move with no road in its period is priced on the best road of any
     period, or on none if there is none, and a note says so.
     """
+    given = tables or {}
+    if problem.uncertainty:
+        return as_schedule(outcomes_of(problem, read_decisions(problem, moves, given)))
+    crushers, shovels = given.get("crushers"), given.get("shovels")
     work = problem.fleet.priced_work(shovels) if problem.shovels and shovels is not None else None
     pricing = MovePricing(problem, Table(moves.reset_index(drop=True), "the moves"), crushers, work)
     priced, unrouted = pricing.moves()

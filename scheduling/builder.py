@@ -12,11 +12,12 @@ from ..formats.errors import InfeasibleError
 from ..formats.tables import as_labels
 from ..routing import Hauls
 from . import constraints
-from .accounting import UNROUTED, price_moves
+from .accounting import price_moves
 from .engine.formulation import Formulation
 from .engine.model import Model
 from .engine.subproblem import Subproblem
 from .limits import GradeWindow
+from .move_pricing import UNROUTED
 from .past import Past
 from .period_totals import Feeds
 from .periods import by_period
@@ -159,10 +160,11 @@ class Builder:
             moves["ramp"] = np.array([*problem.haul_lookup.ramps, "", ""], dtype=object)[ramp]
         if len(self.past.moves):
             moves = pd.concat([self.past.moves.filter([*moves.columns, "ramp", "site"]), moves], ignore_index=True)
-        crushers = None
+        tables = {} if work is None else {"shovels": work}
         if problem.crusher:
-            crushers = pd.DataFrame({"period": problem.numbers, "site": np.array(problem.crusher.site_names)[sites]})
-        return price_moves(problem, moves, crushers=crushers, shovels=work)
+            names = np.array(problem.crusher.site_names)
+            tables["crushers"] = pd.DataFrame({"period": problem.numbers, "site": names[sites]})
+        return price_moves(problem, moves, tables=tables)
 
     def flows_of(self, schedule: Schedule) -> Floats | None:
         """An earlier plan in the engine's terms; None if it is for other units, destinations or periods."""

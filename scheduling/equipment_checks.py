@@ -1,27 +1,56 @@
-"""Do a problem's stockpiles, crusher and shovels fit the rest of it?"""
+"""Do a problem's stockpiles, equipment and uncertainty fit the rest of it?"""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..formats.errors import InputError, require_between, suggest
+from ..geometry import Units
 from ..routing import Hauls
 from .crushers import InPitCrusher
 from .periods import by_period
+from .uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from .problem import Problem
 
 
-def check_shovels(problem: "Problem") -> None:
-    others = {
-        "whole_units": problem.whole_units,
-        "least_fraction": problem.least_fraction,
-        "one_ramp": problem.one_ramp,
-    }
-    for name in (name for name, is_set in {**others, "stockpiles": problem.piles}.items() if is_set):
+def check_certain(problem: "Problem") -> None:
+    if problem.trucks:
+        raise InputError("Truck counts are chosen only in a plan with uncertainty. Add that, or remove the trucks.")
+    for shovel in (each for each in problem.shovels if each.rate_sd_t_per_h or each.move_l_per_km):
+        raise InputError(
+            f"Shovel '{shovel.name}' has rate_sd_t_per_h or move_l_per_km, which count only in a plan with "
+            "uncertainty. Add that, or remove them."
+        )
+    others = {name: getattr(problem, name) for name in ("whole_units", "least_fraction", "one_ramp")}
+    for name in (
+        name for name, is_set in {**others, "stockpiles": problem.piles}.items() if is_set and problem.shovels
+    ):
         raise InputError(f"Shovels cannot be planned with {name}. Remove one or the other.")
-    _ = problem.fleet  # which checks each shovel
+    if problem.shovels:
+        _ = problem.fleet  # which checks each shovel
+
+
+def check_uncertain(problem: "Problem", own: Uncertainty) -> None:
+    for name in ("crusher", "access", "actuals", "constraints", "max_benches_per_period"):
+        if getattr(problem, name) is not None:
+            raise InputError(f"A plan with uncertainty cannot have {name}. Remove one or the other.")
+    if problem.one_ramp:
+        raise InputError("A plan with uncertainty cannot have one_ramp. Remove one or the other.")
+    if own.smoothness_penalty and not isinstance(problem.units, Units):
+        raise InputError("smoothness_penalty needs the units' blocks. Make them with geometry.mining_units.")
+    names = [*(each.name for each in problem.shovels), *(each.name for each in problem.trucks)]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"Two shovels or truck types are named '{name}'. Rename one.")
+    for shovel in problem.shovels:
+        if shovel.only or shovel.truck or shovel.max_faces_per_period or isinstance(shovel.rate_t_per_h, str):
+            raise InputError(
+                f"With uncertainty, shovel '{shovel.name}' digs all of its area, at one rate and into any truck. "
+                "Give rate_t_per_h as a number, and remove only, digs, truck and max_faces_per_period."
+            )
+        problem.positions([shovel.start] * (shovel.start is not None), f"The start of shovel '{shovel.name}'")
+    _ = problem.scenarios  # which checks each table
 
 
 def check_piles(problem: "Problem") -> None:

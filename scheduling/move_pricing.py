@@ -14,6 +14,8 @@ from .period_totals import LEADING
 from .periods import by_period
 from .problem import Problem
 
+UNROUTED = "moves have no road in their period, so their haulage is understated."
+
 
 def hauls_as_mined(problem: Problem, moves: pd.DataFrame) -> Hauls | None:
     if not isinstance(problem.hauls, Hauls):

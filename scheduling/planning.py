@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..formats.arrays import Floats
-from ..formats.errors import InputError, NoPlanError, require_between
+from ..formats.errors import InputError, NoPlanError, require_between, require_whole
 from ..geometry import Units
 from ..routing import Hauls
 from .allocation.search import ShovelSearch
@@ -22,6 +22,9 @@ from .pieces import count_pieces
 from .problem import Problem
 from .rounds import Rounds
 from .schedule import Progress, Schedule, relative_gap
+from .stochastic.grasp import Effort
+from .stochastic.planner import plan_under_uncertainty
+from .workers import open_workers, usable_cores
 
 _CAP_RETRIES = 5
 
@@ -37,13 +40,23 @@ def plan(
     start: Schedule | None = None,
     window: int = 3,
     step: int | None = None,
+    starts: int | None = None,
+    parallel_starts: int = 4,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Schedule:
     """The best plan found by the time limit, by Ctrl-C, or on coming within `gap` of its bound.
 
     `smoothing` is the share of the objective that may be given up to mine in fewer separate pieces. With shovels, the
     rolling horizon solves `window` periods at a time and settles `step` of them, by default all.
-    `start` is an earlier plan to improve on. It is ignored if it does not fit this problem, or with shovels.
+    `start` is an earlier plan to improve on. It is ignored if it does not fit this problem, or with shovels or
+    uncertainty.
+
+    With uncertainty there is no bound, and the search also ends after `starts`. Up to `parallel_starts` run at once, on
+    `workers` threads (by default one for each core) or on the Dask cluster at the address `scheduler`. The plan
+    depends on `seed`, `starts` and `parallel_starts`, and not on where they run.
+
     Raises InfeasibleError if no plan can keep the limits, and NoPlanError if time ends before one is found.
     """
     began = time.perf_counter()
@@ -54,6 +67,17 @@ def plan(
     require_between("window", window, 1)
     require_between("step", window if step is None else step, 1, window)
     solver_name(solver)
+    if problem.uncertainty:
+        if smoothing:
+            raise InputError("A plan with uncertainty cannot be smoothed afterwards. Give it a smoothness_penalty.")
+        require_whole("starts", 1 if starts is None else starts, 1)
+        require_whole("parallel_starts", parallel_starts, 1, 10_000)
+        effort, notes = Effort(time_limit_s, seed, starts, parallel_starts), _objective_notes(problem)
+        with open_workers(workers, scheduler, usable_cores()) as pool:
+            schedule = plan_under_uncertainty(problem, effort, pool, progress)
+        return replace(schedule, notes=(*schedule.notes, *notes))
+    if scheduler:
+        raise InputError("Only a plan with uncertainty, or a comparison, can use a cluster. Leave out the scheduler.")
     if smoothing and problem.shovels:
         raise InputError("A plan with shovels cannot be smoothed. Give them a move_cost_per_km to keep them together.")
     if smoothing and not isinstance(problem.units, Units):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Literal
 
 import networkx as nx
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..formats.arrays import Floats, Ints
-from ..formats.errors import InputError, require_between, suggest
+from ..formats.errors import InputError, require_between, require_whole, suggest
 from ..formats.tables import Table, usual_spelling
 from ..geometry import Units
 from ..geometry.dag import mining_order
@@ -22,12 +21,14 @@ from .costing import Costing
 from .crushers import InPitCrusher
 from .economics import Destination, Economics, Stockpile
 from .emissions import CarbonPolicy, Emissions
-from .equipment_checks import check_crusher, check_piles, check_shovels
+from .equipment_checks import check_certain, check_crusher, check_piles, check_uncertain
 from .fleet import Fleet
 from .haul_lookup import HaulLookup, rows_of
 from .limits import Flows, GradeWindow, Limit, Rule, TonnageLimit, record_rules
 from .periods import by_period
+from .scenarios import Scenarios, scenarios_of
 from .shovels import Shovel
+from .uncertainty import TruckType, Uncertainty
 
 OBJECTIVES = ("npv_less_carbon", "npv", "least_carbon")
 MOST_PERIODS = 600
@@ -47,6 +48,9 @@ class Problem:
 
     A period takes none of a unit or at least its `least_fraction`, and with `one_ramp`, all by one ramp. `access` is a
     frame like `geometry.access_sets`: a unit listed there starts only once one of its ways is clear.
+
+    With `uncertainty`, each unit is mined whole in one period, and its grade in each orebody decides where it goes.
+    The plan then also chooses the shovels' areas, and how many `trucks` of each type to run.
     """
 
     units: Units | pd.DataFrame = field(repr=False)
@@ -70,12 +74,12 @@ class Problem:
     crusher: InPitCrusher | None = None
     shovels: Sequence[Shovel] = ()
     actuals: Actuals | None = None
+    uncertainty: Uncertainty | None = None
+    trucks: Sequence[TruckType] = ()
 
     def __post_init__(self) -> None:
-        require_between("periods", self.periods, 1, MOST_PERIODS)
-        if not isinstance(self.periods, Integral):
-            raise InputError(f"periods is {self.periods}. Give a whole number.")
-        for name in ("destinations", "limits", "shovels"):
+        require_whole("periods", self.periods, 1, MOST_PERIODS)
+        for name in ("destinations", "limits", "shovels", "trucks"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         for name in ("units", "precedence", "hauls", "access"):
             if isinstance(frame := getattr(self, name), pd.DataFrame):
@@ -112,11 +116,18 @@ class Problem:
         check_piles(self)
         if self.crusher:
             check_crusher(self, self.crusher)
-        if self.shovels:
-            check_shovels(self)
+        if self.uncertainty:
+            check_uncertain(self, self.uncertainty)
+        else:
+            check_certain(self)
         if self.actuals:
             require_between("The first period to plan", self.actuals.first_period, 2, self.periods)
             self.positions(self.actuals.finished, "The finished units")
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        assert self.uncertainty
+        return scenarios_of(self, self.uncertainty)
 
     @cached_property
     def fleet(self) -> Fleet:

@@ -18,6 +18,9 @@ class Shovel:
     `rate_t_per_h` is a number, or a column with a rate for each face. `only` admits faces by their labels, as a
     destination's does. `availability` is the share of each period's hours in which it can dig or move. `truck` is what
     it loads, if not the hauls' own. It starts at the unit `start`, or else wherever it is first needed.
+
+    Under uncertainty it is given an area for each period instead. Only then do `rate_sd_t_per_h`, the standard
+    deviation between scenarios, and `move_l_per_km` apply.
     """
 
     name: str
@@ -29,6 +32,8 @@ class Shovel:
     move_cost_per_km: float = 0.0
     max_faces_per_period: int | None = None
     start: Any = None
+    rate_sd_t_per_h: float = 0.0
+    move_l_per_km: float = 0.0
 
     def __post_init__(self) -> None:
         name = f"Shovel '{self.name}'"
@@ -41,6 +46,7 @@ class Shovel:
         for share in np.atleast_1d(self.availability):
             require_between(f"{name}: availability (0.8 is 80 %)", share, 0, 1)
         require_between(f"{name}: move_kmh", self.move_kmh, 0, strict=True)
-        require_between(f"{name}: move_cost_per_km", self.move_cost_per_km, 0)
+        for amount in ("move_cost_per_km", "rate_sd_t_per_h", "move_l_per_km"):
+            require_between(f"{name}: {amount}", getattr(self, amount), 0)
         if self.max_faces_per_period is not None:
             require_between(f"{name}: max_faces_per_period", self.max_faces_per_period, 1)

@@ -33,6 +33,13 @@ def planned(tmp_path_factory):
     return project.run(mines.write_project(folder / "mine"), folder / "out")
 
 
+@pytest.fixture(scope="session")
+def uncertain(tmp_path_factory):
+    """The same for the small project under uncertainty."""
+    folder = tmp_path_factory.mktemp("uncertain")
+    return project.run(mines.write_uncertain_project(folder / "mine"), folder / "out")
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs a command in this process, and returns its exit status, standard output and standard error."""

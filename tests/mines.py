@@ -112,6 +112,53 @@ def write_project(folder):
     return folder / "mine.toml"
 
 
+UNCERTAIN = """
+[units]
+kind = "blocks"
+
+[destinations.pile]
+kind = "stockpile"
+position = [500450, 7000200]
+plants = ["mill"]
+
+[uncertainty]
+orebodies = { cu = "cu*" }
+held_out = 2
+equipment_scenarios = 2
+trip_share_scenarios = 2
+emission_scenarios = [2.5, 3.0]
+grade_classes = 5
+area = "side"
+smoothness_penalty = 2000
+
+[shovels.digger]
+rate_t_per_h = 60
+rate_sd_t_per_h = 5
+move_l_per_km = 500
+
+[shovels.loader]
+rate_t_per_h = 50
+
+[fleet.haulers]
+truck = { name = "mine truck", payload_t = 20 }
+max_count = 4
+cost_per_h = 10
+availability_sd = 0.1
+"""
+
+
+def write_uncertain_project(folder):
+    file, rng = write_project(folder), np.random.default_rng(0)
+    frame = pd.read_csv(folder / "blocks.csv")
+    drawn = {f"cu{at}": (frame["cu"] * rng.lognormal(0, 0.4, len(frame))).round(3) for at in range(1, 6)}
+    frame = frame.drop(columns="cu").assign(side=np.where(frame["x"] < 500_110, "west", "east"), **drawn)
+    frame.to_csv(folder / "blocks.csv", index=False)
+    text = PROJECT.replace("time_limit_s = 1.5", "time_limit_s = 600\nstarts = 10")
+    text = text.replace("max_t = 900_000", "max_t = 900_000\nmine_all = true")
+    file.write_text(text.replace("price = 50", "limit_t = 5000\npenalty_per_t = 95\nreward_per_t = 140") + UNCERTAIN)
+    return file
+
+
 MILL, DUMP = sch.Destination("mill", cost_per_t=3, recovery={"metal": 1}), sch.Destination("dump", "dump")
 ECONOMICS = sch.Economics([sch.Product("metal", "grade", 100)], 1.0, discount_rate=0.25)
 # A tonne emits 1 t of CO2e, and 1 t more if it is milled.
@@ -133,10 +180,7 @@ def small(tonnes, grades, arcs=(), **changes):
 
 def plan(problem, **options):
     schedule = sch.plan(problem, **{"time_limit_s": 20, **options})
-    assert (
-        sch.audit(problem, schedule.moves, **{name: schedule.tables.get(name) for name in ("crushers", "shovels")})
-        == []
-    )
+    assert sch.audit(problem, schedule.moves, tables=schedule.tables) == []
     assert schedule.bound is None or schedule.bound >= schedule.objective
     return schedule
 

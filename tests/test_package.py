@@ -34,7 +34,7 @@ def test_a_folder_imports_only_from_those_above_it(folder):
 def test_the_audit_imports_no_part_of_the_optimiser():
     files = list((ROOT / "scheduling" / "auditing").glob("*.py"))
     used = {name.split(".")[1] for file in files for name in imports_of(file) if name.startswith("scheduling.")}
-    assert used == {"auditing", "problem", "economics", "limits", "crushers", "shovels"}
+    assert used == {"auditing", "problem", "economics", "limits", "crushers", "shovels", "uncertainty"}
     planners = r"\.(costing|arcs|haul_lookup|fleet|range_of|crusher_capacity_t|belt|moved|spending)\b"
     assert not any(re.search(planners, file.read_text("utf-8")) for file in files)
 

@@ -90,9 +90,11 @@ def schedule_charts(results: Results) -> Iterator[Chart]:
     ]
     if costs:
         yield chart("Cost by stage", f"{currency} million", costs)
-    fleets = results.tables["trucks"].groupby("truck", sort=False) if "trucks" in results.tables else [("all", periods)]
+    fleets = (
+        results.tables["trucks"].groupby("truck", sort=False) if "shovel_use" in results.tables else [("all", periods)]
+    )
     yield chart("Trucks needed", "Trucks", [bars(name, when, rows["trucks_needed"]) for name, rows in fleets])
-    if "shovels" in results.tables:
+    if "shovel_use" in results.tables:
         yield from _shovel_charts(results)
     emitted = [
         bars(name, when, periods[f"co2e_{name}_t"] / 1e3) for name in ACTIVITIES if periods[f"co2e_{name}_t"].any()

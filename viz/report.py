@@ -48,7 +48,9 @@ def write_report(results: Results, path: FilePath) -> None:
     )
 
 
-def write_comparison(table: pd.DataFrame, scenarios: dict[str, Results], path: FilePath) -> None:
+def write_comparison(
+    table: pd.DataFrame, scenarios: dict[str, Results], path: FilePath, *, spread: pd.DataFrame | None = None
+) -> None:
     """`table` has a row for each scenario, as `project.compare` returns it."""
     first = next(iter(scenarios.values()), None)
     _render(

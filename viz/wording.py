@@ -15,7 +15,7 @@ def short(value: float, unit: str = "") -> str:
 
 
 def money(value: float, currency: str) -> str:
-    return "-" * (value < 0) + currency + " " * currency[-1:].isalpha() + short(abs(value))
+    return "-" * bool(value < 0) + currency + " " * currency[-1:].isalpha() + short(abs(value))
 
 
 def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -30,9 +30,20 @@ def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows += [("CO2e", short(summary["co2e_t"], "t")), ("Mined", short(summary["mined_t"], "t"))]
     if summary["gap"] is not None:
         rows.append(("Proven gap", f"{100 * summary['gap']:.2f} % ({money(summary['gap_money'], currency)})"))
+    elif "uncertainty" in summary:
+        rows += _uncertain_rows(summary["uncertainty"], currency)
     elif summary["status"] != "given":
         rows.append(("Proven gap", "none yet; allow more time"))
     return [*rows, ("Audit", f"{count:,} violation{'s' * (count > 1)}" if count else "passed")]
+
+
+def _uncertain_rows(facts: Mapping[str, Any], currency: str) -> list[tuple[str, str]]:
+    profit = facts["totals"]["profit"]
+    rows = [("Profit, P10 to P90", f"{money(profit['p10'], currency)} to {money(profit['p90'], currency)}")]
+    if unseen := facts.get("held_out"):
+        doubt = "" if unseen["doubt"] is None else f" ± {money(unseen['doubt'], currency)}"
+        rows.append(("Gain on a plan for the average orebody", money(unseen["gain"], currency) + doubt))
+    return [*rows, ("Proven gap", "no bound")]
 
 
 def period_list(periods: list[int]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,7 +40,7 @@ class Move:
     ramp: str = ""
     site: str | None = None  # the crusher's, as stated; then as the crusher's check finds it, and "" for none
     pile: Stockpile | None = None  # that it is reclaimed from
-    grades: dict[str, float] = field(default_factory=dict)  # of reclaim; set by the stockpile check
+    grades: dict[str, float] = field(default_factory=dict)  # of reclaim, or of a unit in one orebody
     truck: Truck | None = None  # its shovel's own; set by the shovel check
     haul: dict[str, float] | None = None  # set by the road check
     co2e_t: float = 0.0  # set by the check of the accounts
@@ -67,10 +68,9 @@ def exceeds(amount: float, limit: float) -> bool:
 class Ledger:
     """`moves` are all of them, and `by_unit` those out of the ground."""
 
-    def __init__(
-        self, problem: Problem, moves: pd.DataFrame, crushers: pd.DataFrame | None, shovels: pd.DataFrame | None
-    ) -> None:
-        self.problem, self.crushers, self.shovels = problem, crushers, shovels
+    def __init__(self, problem: Problem, moves: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> None:
+        self.problem, self.tables = problem, tables
+        self.crushers, self.shovels = tables.get("crushers"), tables.get("shovels")
         self.first_period = problem.actuals.first_period if problem.actuals else 1
         self.piles = {each.name: each for each in problem.destinations if isinstance(each, Stockpile)}
         self.geometry = problem.units if isinstance(problem.units, Units) else None
@@ -113,7 +113,7 @@ class Ledger:
         return float(self._column(column, False)[unit])
 
     def grade(self, column: str, move: Move) -> float:
-        return move.grades[column] if move.pile else self.value(column, move.source)
+        return move.grades[column] if move.pile or move.grades else self.value(column, move.source)
 
     def has(self, column: str) -> bool:
         return self._units.find([column]) is not None

@@ -22,9 +22,9 @@ def check_roads(ledger: Ledger) -> Iterator[Violation]:
         ramp = ramp if ledger.problem.one_ramp and not move.pile else ""
         trips[move.period, move.site or move.destination.name, ramp, repr(move.truck)].append(move)
     for (period, end, ramp, _), moves in sorted(trips.items()):
-        hauls = _hauls_to(ledger, period, end, ramp, moves[0].truck, {move.source for move in moves})
+        hauls = hauls_to(ledger, period, end, ramp, moves[0].truck, {move.source for move in moves})
         for move in moves:
-            move.haul = _reclaim_haul(ledger, move) if move.pile else hauls.get(move.source)
+            move.haul = reclaim_haul(ledger, move) if move.pile else hauls.get(move.source)
             if move.haul is None:
                 by = f" by {ramp}" * bool(ramp) + f" through the crusher at {end}" * bool(move.site)
                 message = f"{move} has no road there and back{by}{_reason(ledger, move, end)}"
@@ -44,7 +44,7 @@ def check_ramps(ledger: Ledger) -> Iterator[Violation]:
                 yield Violation("ramp", message, period, unit)
 
 
-def _hauls_to(
+def hauls_to(
     ledger: Ledger, period: int, end: str, ramp: str, truck: Truck | None, units: set[Any]
 ) -> dict[Any, dict[str, float]]:
     hauls = ledger.hauls_in(period)
@@ -70,7 +70,7 @@ def _hauls_to(
     return shortest
 
 
-def _reclaim_haul(ledger: Ledger, move: Move) -> dict[str, float] | None:
+def reclaim_haul(ledger: Ledger, move: Move) -> dict[str, float] | None:
     if not isinstance(ledger.hauls, Hauls):
         return _NO_HAUL
     if not {move.source, move.destination.name} <= set(ledger.hauls.destinations):

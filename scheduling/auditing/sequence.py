@@ -25,7 +25,10 @@ def check_amounts(ledger: Ledger) -> Iterator[Violation]:
             yield Violation("tonnes", f"unit {unit} is mined in period {last}, but is already finished", last, unit)
         yield from _small_fractions(ledger, unit, moves)
         ways = {(move.period, move.destination.name) for move in moves}
-        if ledger.problem.whole_units and (len(ways) > 1 or unit not in ledger.finished):
+        if ledger.problem.uncertainty:
+            if len({period for period, _ in ways}) > 1 or unit not in ledger.finished:
+                yield Violation("split", f"unit {unit} must go whole, in one period", moves[0].period, unit)
+        elif ledger.problem.whole_units and (len(ways) > 1 or unit not in ledger.finished):
             yield Violation("split", f"unit {unit} must go whole, in one period, to one place", moves[0].period, unit)
     for unit in (unit for unit in ledger.units if ledger.problem.mine_all and unit not in ledger.finished):
         left = ledger.value("tonnes", unit) - math.fsum(move.tonnes for move in ledger.by_unit.get(unit, ()))

@@ -171,7 +171,7 @@ def test_the_best_sequence_equals_enumeration(seed):
     values = []
     for sites in map(np.array, itertools.product(range(3), repeat=5)):
         crushers = pd.DataFrame({"period": range(1, 6), "site": np.array(problem.crusher.site_names)[sites]})
-        if not sch.audit(problem, moves_of((1, 0, "dump", 1)), crushers=crushers):
+        if not sch.audit(problem, moves_of((1, 0, "dump", 1)), tables={"crushers": crushers}):
             values.append(gains[np.arange(5), sites].sum() - siting.spending(sites))
     sites, value = best_sequence(siting, siting.is_open, gains)
     assert value == pytest.approx(max(values)) == gains[np.arange(5), sites].sum() - siting.spending(sites)
@@ -198,7 +198,7 @@ GOOD = [(1, 0, "dump", 1), (1, 2, "mill", 10), (2, 3, "mill", 10), (3, 4, "mill"
 )
 def test_the_audit_reports_each_siting_rule(rules, rows, sites, words):
     crushers = pd.DataFrame({"period": [1, 2, 3], "site": sites.split()})
-    (violation,) = sch.audit(ladder(**rules), moves_of(*rows), crushers=crushers)
+    (violation,) = sch.audit(ladder(**rules), moves_of(*rows), tables={"crushers": crushers})
     assert violation.kind == "crusher" and words in violation.message
 
 

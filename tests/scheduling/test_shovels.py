@@ -207,16 +207,16 @@ def test_the_audit_reports_each_shovel_rule(shovel, work, words):
     problem = one_period(
         [4, 4, 4], [9, 9, 9], [sch.Shovel("a", 1, **shovel), sch.Shovel("b", 1)], [(2, 0)], km=[0, 1, 2]
     )
-    found = sch.audit(problem, moves_of(*((1, unit, "mill", 4) for unit in range(3))), shovels=work)
+    found = sch.audit(problem, moves_of(*((1, unit, "mill", 4) for unit in range(3))), tables={"shovels": work})
     assert [(each.kind, words in each.message) for each in found] == [("shovel", True)] * bool(words)
 
 
 def test_the_audit_reports_a_shared_face_and_one_left_unfinished():
     problem = one_period([8, 4], [9, 9], [sch.Shovel("a", 1), sch.Shovel("b", 1)])
     shared = pd.DataFrame({"period": 1, "shovel": ["a", "b"], "unit": 0, "tonnes": 4})
-    assert "a has begun" in sch.audit(problem, moves_of((1, 0, "mill", 8)), shovels=shared)[0].message
+    assert "a has begun" in sch.audit(problem, moves_of((1, 0, "mill", 8)), tables={"shovels": shared})[0].message
     left = shared.assign(shovel="a", unit=[0, 1])
-    (violation,) = sch.audit(problem, moves_of((1, 0, "mill", 4), (1, 1, "mill", 4)), shovels=left)
+    (violation,) = sch.audit(problem, moves_of((1, 0, "mill", 4), (1, 1, "mill", 4)), tables={"shovels": left})
     assert "has left unit 0 unfinished" in violation.message
 
 
@@ -240,4 +240,4 @@ def test_an_empty_row_does_not_hide_digging_under_cover():
     rows = [(1, "a", 0, 10, 0, 10), (2, "a", 0, 5, 10, 15), (1, "b", 1, 0, 0, 0), (2, "b", 1, 4, 10, 14)]
     work = pd.DataFrame(rows, columns=["period", "shovel", "unit", "tonnes", "start_h", "end_h"])
     moves = moves_of((1, 0, "mill", 10), (2, 0, "mill", 5), (2, 1, "mill", 4))
-    assert "comes before unit 0 is finished" in sch.audit(problem, moves, shovels=work)[0].message
+    assert "comes before unit 0 is finished" in sch.audit(problem, moves, tables={"shovels": work})[0].message

@@ -1,0 +1,1 @@
+"""Planning a mining complex and its fleet under uncertainty."""
