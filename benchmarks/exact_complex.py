@@ -15,14 +15,13 @@ from pitgraph.scheduling.stochastic.rates import CO2E, COST, DIESEL, HOURS, Rate
 
 
 def small_complex(seed: int) -> sch.Problem:
-    """16 or 20 blocks, 3 periods, and 3 × 2 × 2 × 2 scenarios. Every part of the objective is in play."""
-    rng, across = np.random.default_rng(seed), 4 + seed % 2
-    blocks = box((across, 2, 2), 15.0)
+    """10 or 12 blocks, 3 periods, and 3 × 2 × 2 × 2 scenarios. Every part of the objective is in play."""
+    rng, blocks = np.random.default_rng(seed), box(((5, 1, 2), (3, 2, 2))[seed % 2], 15.0)
     known = rng.lognormal(np.log(0.5), 0.7, len(blocks))
     grades = {f"au{at}": known * rng.lognormal(0, 0.4, len(blocks)) for at in range(3)}
     blocks = blocks.assign(au=known, area=np.where(blocks.indices[:, 0] < 2, "west", "east"), **grades)
     units = geometry.mining_units(
-        blocks, np.ones(len(blocks), bool), slope=50, tonnes=9000.0, grades=["au", *grades], labels={"area": "area"}
+        blocks, np.ones(len(blocks), bool), slope=45, tonnes=9000.0, grades=["au", *grades], labels={"area": "area"}
     )
     ends = [
         sch.Destination("mill", cost_per_t=7.8, recovery={"gold": 0.88}),
@@ -60,7 +59,7 @@ def small_complex(seed: int) -> sch.Problem:
             trip_share_scenarios=2,
             emission_scenarios=[3.0, 3.8],
             seed=seed,
-            grade_classes=4,
+            grade_classes=3,
             reclaim_steps=4,
             area="area",
             smoothness_penalty=rng.uniform(2000, 12_000),
