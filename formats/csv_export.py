@@ -1,4 +1,7 @@
-"""Tables out to CSV."""
+"""Tables out to CSV, and back."""
+
+from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -13,6 +16,21 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
         frame[name] = frame[name].map({cell: _inert(cell) for cell in frame[name].dropna().unique()})
     with replacing_file(path) as scratch:
         frame.to_csv(scratch, index=False, lineterminator="\n")
+
+
+def read_back(path: FilePath, text_columns: Iterable[str]) -> pd.DataFrame:
+    """A file from `write_csv`, as it was before."""
+    types = dict.fromkeys(text_columns, "str")
+    frame = pd.read_csv(
+        path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip", low_memory=False
+    )
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map({cell: without_guard(cell) for cell in frame[name].dropna().unique()})
+    return frame.rename(columns=without_guard)
+
+
+def without_guard(cell: Any) -> Any:
+    return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and _inert(cell[1:]) == cell else cell
 
 
 def _inert(cell: object) -> object:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array, Floats, Ints
+from .csv_export import without_guard
 from .delimited import read_delimited
 from .errors import InputError, first_few, suggest
 from .spelling import BLANKS, parse_numbers
@@ -92,7 +93,7 @@ def as_labels(values: Any) -> Array:
 
 
 def label_text(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(without_guard(value)).strip()
 
 
 def read_table(source: FilePath | pd.DataFrame, *, decimal: str | None = None) -> Table:

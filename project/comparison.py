@@ -84,7 +84,7 @@ def carbon_frontier(
     if isinstance(base, NoPlanError):
         raise base
     # A cap has to hold at the highest emission factor.
-    base_t = base.summary.get("uncertainty", {}).get("highest_co2e_t", base.summary["co2e_t"])
+    base_t = base.summary.get("uncertainty", {}).get("mean_co2e_at_highest_factor_t", base.summary["co2e_t"])
     caps = [round(base_t * (1 - share / 100), 1) for share in sorted(reductions_pct)]
     return compare(project, {key: [None, *caps]}, out, **options)
 

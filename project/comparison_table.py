@@ -11,7 +11,8 @@ import pandas as pd
 from ..formats.csv_export import write_csv
 from ..formats.errors import NoPlanError
 from ..formats.safe_write import replacing_files
-from ..viz import Results, write_comparison
+from ..viz import Results
+from ..viz.report import write_comparison
 
 MODE, SEED = "crusher.mode", "search.seed"
 _SPREAD = ("objective", "npv", "carbon_cost", "co2e_t")
@@ -25,24 +26,18 @@ def write_side_by_side(changes: list[dict[str, Any]], outcomes: list[Results | N
     rows = [{"scenario": label_of(change), **_figures(each)} for change, each in zip(changes, outcomes, strict=True)]
     table = pd.DataFrame(rows)
     planned = {row["scenario"]: each for row, each in zip(rows, outcomes, strict=True) if isinstance(each, Results)}
-    if planned:
-        base = table.loc[table["npv"].first_valid_index()]
-        table["npv_change"], table["co2e_change_t"] = table["npv"] - base["npv"], table["co2e_t"] - base["co2e_t"]
-        avoided = -table["co2e_change_t"].where(table["co2e_change_t"] < 0)
-        table["cost_per_t_avoided"] = -table["npv_change"] / avoided
-        # Either plan may be short of its best by its gap, and that much of the difference could be the search's.
-        table["cost_per_t_doubt"] = (
-            np.maximum(table["gap_money"].astype(float), table["gap_money"].astype(float)[base.name]) / avoided
+    tables = {"comparison": table}
+    if SEED in changes[0]:
+        table.insert(
+            1, "case", [label_of({key: each[key] for key in each if key != SEED}) or "all" for each in changes]
         )
+        tables |= {"seed_spread": seed_spread(table)} if planned else {}
+    if planned:
+        _add_changes(table, tables.get("seed_spread"))
     if MODE in changes[0]:
         pairs = zip(changes, outcomes, strict=True)
         evens = [_break_even(each, outcomes, changes, change) for change, each in pairs]
         table[["break_even_capital", "break_even_doubt"]] = evens
-    tables = {"comparison": table}
-    if SEED in changes[0]:
-        cases = [label_of({key: value for key, value in each.items() if key != SEED}) or "all" for each in changes]
-        table.insert(1, "case", cases)
-        tables |= {"seed_spread": seed_spread(table)} if planned else {}
     if risks := {name: each.tables["risk"] for name, each in planned.items() if "risk" in each.tables}:
         tables["risk_by_scenario"] = pd.concat(risks, names=["scenario"]).reset_index(level=0)
     with replacing_files(out, [f"{name}.csv" for name in ("seed_spread", "risk_by_scenario")]) as scratch:
@@ -50,6 +45,19 @@ def write_side_by_side(changes: list[dict[str, Any]], outcomes: list[Results | N
             write_csv(each, scratch / f"{name}.csv")
         write_comparison(table, planned, scratch / "comparison.html", spread=tables.get("seed_spread"))
     return table
+
+
+def _add_changes(table: pd.DataFrame, spread: pd.DataFrame | None) -> None:
+    """From the first scenario with a plan; over several seeds, between the means of the cases."""
+    first, figures = table["npv"].first_valid_index(), table[["npv", "co2e_t"]]
+    # Either plan may be short of its best by its gap, and that much of the difference could be the search's.
+    doubts = np.maximum(table["gap_money"].astype(float), table["gap_money"].astype(float)[first])
+    if spread is not None:
+        figures = figures.groupby(table["case"]).transform("mean")
+        doubts = table["case"].map(spread[spread["measure"] == "npv"].set_index("case")["doubt"])
+    table[["npv_change", "co2e_change_t"]] = figures - figures.loc[first]
+    avoided = -table["co2e_change_t"].where(table["co2e_change_t"] < 0)
+    table["cost_per_t_avoided"], table["cost_per_t_doubt"] = -table["npv_change"] / avoided, doubts / avoided
 
 
 def seed_spread(table: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +104,7 @@ def _figures(outcome: Results | NoPlanError) -> dict[str, Any]:
     keys = ("status", "objective", "bound", "gap", "gap_money", "npv", "carbon_cost", "co2e_t", "mined_t", "haul_t_km")
     row = {key: summary[key] for key in (*keys, "trucks_needed", "diesel_l", "electricity_kwh")}
     row |= {f"{name}_cost": cost for name, cost in summary["costs"].items() if name != "carbon"}
-    row |= {"carbon_tax": summary["costs"]["carbon"]}
+    row |= {"undiscounted_carbon_cost": summary["costs"]["carbon"]}
     row |= {f"co2e_{name}_t": tonnes for name, tonnes in summary["co2e_by_activity_t"].items()}
     if "crusher" in summary:
         row["sites"] = " > ".join(name for name, _ in itertools.groupby(outcome.periods["site"]))

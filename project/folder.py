@@ -7,24 +7,27 @@ from typing import Any
 
 import pandas as pd
 
-from ..formats.csv_export import write_csv
+from ..formats.csv_export import read_back, write_csv
 from ..formats.errors import InputError, first_few
 from ..formats.layers import read_layers, write_layers
 from ..formats.safe_write import replacing_files, restore_previous
 from ..formats.text import FilePath, read_text
+from ..formats.workbook import write_workbook
 from ..viz import Results, write_report
 from .settings import FORMAT
 
 SUMMARY, INTERRUPTED = "summary.json", "interrupted"
-_LAYERS, _REPORT, _PROJECT = "mine.gpkg", "report.html", "project.toml"
+_LAYERS, _REPORT, _PROJECT, _WORKBOOK = "mine.gpkg", "report.html", "project.toml", "periods.xlsx"
+_SHEETS = (
+    "periods", "limits", "stockpiles", "crushers", "shovels", "shovel_use", "trucks", "objective", "risk", "policy",
+    "reclaim", "areas",
+)  # fmt: skip
 _TABLES = (
     "units", "precedence", "moves", "periods", "block_schedule", "limits", "unit_emissions", "pit_by_pit", "ramps",
-    "walls", "ground", "crushers", "shovels", "shovel_use", "trucks", "stockpiles", "policy", "grade_classes",
+    "routes", "walls", "ground", "crushers", "shovels", "shovel_use", "trucks", "stockpiles", "policy", "grade_classes",
     "reclaim", "areas", "objective", "risk", "orebodies", "equipment_scenarios", "trip_share_scenarios",
 )  # fmt: skip
-_TEXT_COLUMNS = dict.fromkeys(
-    ("destination", "limit", "site", "ramp", "shovel", "stockpile", "area", "truck", "name"), "str"
-)
+_TEXT_COLUMNS = ("destination", "limit", "site", "ramp", "shovel", "stockpile", "area", "truck", "name")
 
 
 def claim_folder(folder: Path) -> list[str]:
@@ -38,7 +41,7 @@ def claim_folder(folder: Path) -> list[str]:
         own = [Path(name).name for name in _read_summary(folder)["files"]]
     except InputError:
         own = []
-    ours = [SUMMARY, _LAYERS, _REPORT, _PROJECT, *(f"{name}.csv" for name in _TABLES)]
+    ours = [SUMMARY, _LAYERS, _REPORT, _PROJECT, _WORKBOOK, *(f"{name}.csv" for name in _TABLES)]
     if clashes := [name for name in ours if name not in own and (folder / name).exists()]:
         raise InputError(
             f"{folder} holds {first_few(clashes)}, which this pitgraph did not write there and would replace. "
@@ -55,11 +58,24 @@ def write_results(results: Results, folder: FilePath) -> Results:
             write_csv(table, scratch / f"{name}.csv")
         write_layers(results.layers, scratch / _LAYERS)
         write_report(results, scratch / _REPORT)
+        write_workbook(_sheets(results), scratch / _WORKBOOK)
         if results.project_text:
             (scratch / _PROJECT).write_text(results.project_text(folder), encoding="utf-8")
         summary = {**results.summary, "files": sorted([SUMMARY, *(file.name for file in scratch.iterdir())])}
         (scratch / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     return replace(results, summary=summary, folder=folder)
+
+
+def _sheets(results: Results) -> dict[str, pd.DataFrame]:
+    summary, tables = results.summary, dict(results.tables)
+    keys = ("name", "status", "currency", "objective", "bound", "gap", "npv", "carbon_cost", "penalties", "co2e_t")
+    figures = [*((key, summary[key]) for key in keys), ("violations", len(summary["violations"]))]
+    if "crushers" in tables:
+        tables["crushers"] = tables["crushers"][["period", "site"]].drop_duplicates()
+    sheets = {
+        "summary": pd.DataFrame([*figures, *(("note", note) for note in summary["notes"])], columns=["figure", "value"])
+    }
+    return sheets | {name: tables[name] for name in _SHEETS if name in tables}
 
 
 def read_results(folder: FilePath) -> Results:
@@ -69,9 +85,13 @@ def read_results(folder: FilePath) -> Results:
     summary, tables = _read_summary(folder), {}
     for file in (folder / Path(name).name for name in summary["files"] if name.endswith(".csv")):
         try:
-            tables[file.stem] = pd.read_csv(file, dtype=_TEXT_COLUMNS, keep_default_na=False, na_values=[""])
+            tables[file.stem] = read_back(file, _TEXT_COLUMNS)
         except (OSError, ValueError) as error:
             raise InputError(f"{file} cannot be read ({error}). Restore it, or run the project again.") from None
+    if not pd.api.types.is_numeric_dtype(sources := tables["moves"]["source"]):  # stockpiles among the units
+        tables["moves"]["source"] = sources.astype(object).map(
+            lambda name: int(name) if str(name).isdecimal() else name
+        )
     return Results(summary, tables, read_layers(folder / _LAYERS), folder=folder)
 
 

@@ -211,6 +211,8 @@ def _blocks(
     for grade, columns in realisations.items() if settings.uncertainty else ():
         assert settings.uncertainty
         seen = columns[: max(len(columns) - settings.uncertainty.held_out, 1)]
+        unseen = f", and tested on {columns[len(seen)]} to {columns[-1]}" if len(seen) < len(columns) else ""
+        notes.append(f"{grade} is planned on {len(seen)} realisations, {seen[0]} to {seen[-1]}{unseen}.")
         if blocks.source.find([grade]):
             notes.append(f"The model's own {grade} was replaced by the mean of the {len(seen)} orebodies planned for.")
         blocks = blocks.assign(**{grade: np.mean([blocks.values(column) for column in seen], axis=0)})

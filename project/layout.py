@@ -27,6 +27,7 @@ _DESTINATION_PENALTY = 0.05  # in clustering: ore and waste stay apart unless a 
 class Layout:
     pit: geometry.Pit
     pit_by_pit: pd.DataFrame
+    shell_factors: Floats  # by block, the first revenue factor at which it is in the pit
     units: geometry.Units
     hauls: routing.Hauls
     notes: list[str]
@@ -82,7 +83,14 @@ def lay_out(inputs: Inputs, announce: Callable[[str], None]) -> Layout:
             sites = site_points(settings.crusher, hauls)
         hauls = route_units(inputs, units, sites)
     notes = [*hauls.notes, *_edge_notes(blocks, mask)]
-    return Layout(geometry.Pit(float(values(1.0)[mask].sum()), mask), table, units, hauls, notes)
+    return Layout(
+        geometry.Pit(float(values(1.0)[mask].sum()), mask),
+        table,
+        np.array([np.nan, *shells.factors])[shells.numbers],
+        units,
+        hauls,
+        notes,
+    )
 
 
 def _pit(inputs: Inputs, precedence: geometry.Precedence) -> tuple[Mask, _Values, geometry.Shells]:

@@ -11,6 +11,8 @@ import pandas as pd
 import shapely
 
 from .. import geometry, routing, scheduling
+from ..formats.arrays import Ints
+from ..routing.traffic import RouteBook
 from ..scheduling.costing import COSTS
 from ..scheduling.emissions import ACTIVITIES
 from ..scheduling.move_pricing import hauls_as_mined
@@ -43,8 +45,15 @@ def tabulate(
     roads.remove_edges_from(
         [(a, b) for a, b, data in roads.edges(data=True) if data.get("kind") == "spur" and data["name"] in idle]
     )
-    blocks = _block_table(inputs, units, outcomes)
-    tables = {"units": units.table, "moves": schedule.moves, "periods": schedule.periods, "block_schedule": blocks}
+    blocks = _block_table(inputs, units, outcomes).assign(shell=layout.shell_factors[units.positions >= 0])
+    numbers, routes = _routes(problem, hauls, schedule.moves)
+    tables = {
+        "units": units.table,
+        "moves": schedule.moves.assign(route=numbers),
+        "routes": routes,
+        "periods": schedule.periods,
+        "block_schedule": blocks,
+    }
     wanted = settings.output.precedence
     if wanted or (wanted is None and len(units) <= _MOST_UNITS_WITH_PRECEDENCE):
         tables["precedence"] = units.precedence
@@ -135,6 +144,19 @@ def _costs(schedule: scheduling.Schedule) -> list[str]:
     ]
 
 
+def _routes(problem: scheduling.Problem, hauls: routing.Hauls, moves: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Each move's route, and their points. A mixed fleet is drawn on the routes of its first type."""
+    book, numbers = RouteBook(), np.zeros(len(moves), dtype=np.int64)
+    trucks = {each.name: each.truck for each in problem.shovels} | {
+        "": problem.trucks[0].truck if problem.trucks else None
+    }
+    keys = moves.reindex(columns=["period", "destination", "site", "ramp", "shovel"], fill_value="")
+    for (period, end, site, ramp, shovel), rows in keys.groupby(list(keys)).indices.items():
+        own, sources = hauls.with_truck(trucks[shovel]), moves["source"].iloc[rows].to_numpy()
+        numbers[rows] = book.add(own, sources, site or end, int(period), ramp or None)
+    return numbers, book.table
+
+
 def _unit_outcomes(problem: scheduling.Problem, moves: pd.DataFrame) -> pd.DataFrame:
     """A row for each unit: when it is last mined, where most of it goes, and its totals."""
     moves = moves[moves["source"].isin(problem.names)].astype({"source": np.int64})
@@ -183,12 +205,19 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
     for limit in problem.limits:
         kind = "grade" if isinstance(limit, scheduling.GradeWindow) else "tonnes"
         add(limit.name, kind, feeds.amount(limit), *problem.range_of(limit))
+        if problem.uncertainty and kind == "tonnes" and limit.destinations:
+            risk = schedule.tables["risk"].query("measure == @measure", local_dict={"measure": f"to_{limit.name}_t"})
+            for amount in (risk[key].to_numpy() for key in ("p10", "p90") if len(risk)):
+                add(limit.name, kind, amount, *problem.range_of(limit))  # only whether it binds is kept
     for pile in (each for each in problem.piles if each.capacity_t is not None):
         closing_t = schedule.tables["stockpiles"].query("stockpile == @pile.name")["closing_t"].to_numpy()
         add(f"{pile.name} stock", "stock", closing_t, 0 * closing_t, 0 * closing_t + pile.capacity_t)
     if problem.carbon.cap_t is not None:
         caps = by_period(problem.carbon.cap_t, problem.periods, "cap_t", np.inf)
         add("carbon", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * np.array(problem.numbers), caps)
+    if problem.carbon.limit_t is not None:
+        levels = by_period(problem.carbon.limit_t, problem.periods, "limit_t")
+        add("carbon limit", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * levels, levels)
     columns = ["limit", "kind", "period", "amount", "min", "max", "binds"]
     if not parts:
         return pd.DataFrame(columns=columns)

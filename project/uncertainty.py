@@ -3,6 +3,7 @@
 import fnmatch
 import math
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from .. import geometry, scheduling
 from ..formats.arrays import Floats
-from ..formats.errors import InputError, place, require_between, suggest
+from ..formats.errors import InputError, first_few, place, require_between, suggest
 from ..formats.tables import read_table
 from ..geometry.block_reader import blank_codes, coordinate_columns
 from ..scheduling.uncertainty import MOST_OREBODIES, PARTS
@@ -66,6 +67,11 @@ def _columns(blocks: geometry.BlockModel, grade: str, named: str | list[str]) ->
         return [blocks.source.column(name) for name in named]
     names = [name for name in blocks.source.frame if name != blocks.source.find([grade])]
     if matches := [name for name in names if fnmatch.fnmatchcase(name.lower(), named.lower())]:
+        shapes = Counter(re.sub(r"\d+", "#", name.lower()) for name in matches)
+        if odd := [name for name in matches if re.sub(r"\d+", "#", name.lower()) != shapes.most_common(1)[0][0]]:
+            raise InputError(
+                f"'{named}' also matches {first_few(odd)}, unlike the numbered columns. Narrow it, or list them."
+            )
         return sorted(matches, key=_natural)
     raise InputError(f"No column of {blocks.source.name} matches '{named}'. {suggest(named, names)}")
 
@@ -126,7 +132,7 @@ def uncertainty_summary(problem: scheduling.Problem, schedule: scheduling.Schedu
             name: {key: float(row[f"cumulative_{key}"]) for key in ("p10", "p50", "p90")}
             for name, row in totals.iterrows()
         },
-        "highest_co2e_t": schedule.co2e_t + float(above_mean * schedule.periods["diesel_l"].sum()),
+        "mean_co2e_at_highest_factor_t": schedule.co2e_t + float(above_mean * schedule.periods["diesel_l"].sum()),
     }
     if (table := schedule.tables.get("orebodies")) is not None:
         facts["starts"] = int(table["starts"].iloc[0])

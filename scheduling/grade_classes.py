@@ -41,11 +41,14 @@ class GradeClasses:
         return np.asarray(self.group_of * len(centres) + nearest.reshape(grades.shape[:2]))
 
 
-def find_classes(grades: Floats, takers: Mask, count: int) -> GradeClasses:
-    """k-means from evenly spaced quantiles, so the classes depend on the grades alone and on no seed."""
+def find_classes(grades: Floats, takers: Mask, count: int, weights: Floats) -> GradeClasses:
+    """k-means from evenly spaced quantiles, so the classes depend on the grades alone and on no seed.
+
+    `weights` say how much each grade counts.
+    """
     roots = np.sqrt(grades).reshape(-1, grades.shape[2])
     roots = roots[np.lexsort(roots.T[::-1])][:: len(roots) // _MOST_SAMPLES + 1]
-    spreads = np.where(np.ptp(roots, axis=0) > 0, roots.std(axis=0), 1.0)
+    spreads = np.where(np.ptp(roots, axis=0) > 0, roots.std(axis=0), 1.0) / weights
     centres = np.unique(roots / spreads, axis=0)
     if len(centres) > count:
         first = centres[((np.arange(count) + 0.5) * len(centres) / count).astype(int)]

@@ -62,7 +62,7 @@ def plan(
     began = time.perf_counter()
     require_between("The time limit", time_limit_s, 0, strict=True)
     require_between("gap (0.01 is 1 %)", gap, 0, 1)
-    require_between("The seed", seed, 0)
+    require_whole("The seed", seed, 0)
     require_between("smoothing (0.01 is 1 %)", smoothing, 0, 0.5)
     require_between("window", window, 1)
     require_between("step", window if step is None else step, 1, window)

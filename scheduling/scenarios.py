@@ -12,8 +12,10 @@ from scipy import special
 from ..formats.arrays import Floats, Ints, Mask
 from ..formats.errors import InputError, suggest
 from ..formats.tables import Table, label_text
+from .economics import GRADE_UNITS, PRICE_UNITS
 from .grade_classes import GradeClasses, find_classes
 from .haul_lookup import columns_of, require_periods, rows_of
+from .limits import GradeWindow
 from .periods import by_period
 from .uncertainty import MOST_JOINT_SCENARIOS, Uncertainty
 
@@ -78,7 +80,7 @@ def scenarios_of(problem: "Problem", own: Uncertainty) -> Scenarios:
         areas,
         area_of,
         _max_shovels(own.max_shovels_per_area, areas, len(problem.shovels)),
-        find_classes(seen, _takers(problem), own.grade_classes),
+        find_classes(seen, _takers(problem), own.grade_classes, _grade_weights(problem, seen)),
     )
     if (joint := np.prod([*scenarios.counts.values()])) > MOST_JOINT_SCENARIOS:
         raise InputError(f"{joint:,} joint scenarios are past the limit of {MOST_JOINT_SCENARIOS:,}. Use fewer.")
@@ -172,6 +174,24 @@ def _max_shovels(most: int | Mapping[Any, int] | None, areas: list[str], shovels
     if counts.sum() < shovels:
         raise InputError(f"The areas have room for {counts.sum()} of {shovels} shovels. Raise max_shovels_per_area.")
     return counts
+
+
+def _grade_weights(problem: "Problem", grades: Floats) -> Floats:
+    """A product counts by how much its value varies. Grades that are only limited share a third of the largest such
+    weight, and get next to none if no unit is outside their windows.
+    """
+    names, weights = list(problem.grades), np.zeros(len(problem.grades))
+    for each in problem.economics.products:
+        per_grade = GRADE_UNITS[each.grade_unit] * PRICE_UNITS[each.per] * np.max(each.price)
+        weights[names.index(each.grade)] += per_grade * grades[..., names.index(each.grade)].std()
+    weights = np.sqrt(weights / weights.max()) if weights.any() else weights
+    limited = set()
+    for window in (each for each in problem.limits if isinstance(each, GradeWindow)):
+        (low, high), values = problem.range_of(window), grades[..., names.index(window.grade)]
+        limited |= {names.index(window.grade)} if values.min() < low.max() or values.max() > high.min() else set()
+    for at in limited:
+        weights[at] = max(weights[at], 1 / 3 / np.sqrt(len(limited)))
+    return np.maximum(weights, 1e-4)
 
 
 def _takers(problem: "Problem") -> Mask:

@@ -97,7 +97,8 @@ class Uncertainty:
         require_whole("The number of realisations", self.orebody_count, 1, MOST_OREBODIES)
         require_whole("held_out", self.held_out, 0, self.orebody_count - 1)
         for name in ("equipment_scenarios", "trip_share_scenarios", "emission_scenarios"):
-            if np.ndim(value := getattr(self, name)) == 0:
+            value = getattr(self, name)
+            if np.ndim(value) == 0 or not (name == "emission_scenarios" or isinstance(value, pd.DataFrame)):
                 require_whole(name, value, 1, MOST_DRAWS)
         if not isinstance(factors := self.emission_scenarios, Integral):
             require_whole("The number of emission_scenarios", np.size(factors), 1, MOST_DRAWS)

@@ -1,199 +1,161 @@
-"""The report's charts, as plotly figures in plain dictionaries."""
+"""The charts of one plan."""
 
-import html
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..scheduling.emissions import ACTIVITIES
-from .colouring import CATEGORIES
+from .colouring import grade_title
+from .plots import Chart, bars, chart, gantt, limit_lines, line, right_axis, scale_of
 from .results import Results
-
-Chart = dict[str, Any]
-
-
-def plain(name: object) -> str:
-    """Plotly reads some HTML in its labels, and names from users' files must stay text."""
-    return html.escape(str(name), quote=False)
+from .risk_charts import risk_charts
 
 
-def listed(values: Any) -> list[Any]:
-    """Rounded, or a chart of a grade held at its limit would zoom in on the solver's last digits."""
-    cells = np.asarray(values).tolist()
-    return [None if pd.isna(cell) else float(f"{cell:.6g}") if isinstance(cell, float) else cell for cell in cells]
-
-
-def chart(title: str, y_title: str, traces: list[dict[str, Any]], x_title: str = "Period", **layout: Any) -> Chart:
-    x_axis: dict[str, Any] = {"title": {"text": plain(x_title)}, "automargin": True}
-    if x_title == "Period" and max(len(trace["x"]) for trace in traces) <= 24:
-        x_axis["dtick"] = 1
-    style = {
-        "colorway": [*CATEGORIES, "#AAAAAA"],
-        "barmode": "relative",
-        "showlegend": len(traces) > 1,
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-        "margin": {"l": 60, "r": 15, "t": 15, "b": 45},
-        "xaxis": x_axis,
-        "yaxis": {"title": {"text": plain(y_title)}, "automargin": True},
+def schedule_charts(results: Results) -> dict[str, list[Chart]]:
+    """By heading."""
+    sections = {
+        "Production": _production,
+        "Money and carbon": _money,
+        "Risk": risk_charts,
+        "Equipment": _equipment,
+        "The deposit": _deposit,
     }
-    return {"title": title, "data": traces, "layout": style | layout}
+    return {heading: charts for heading, make in sections.items() if (charts := list(make(results)))}
 
 
-def bars(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
-    return {"type": "bar", "name": plain(name), "x": listed(x), "y": listed(y), **style}
+def _production(results: Results) -> Iterator[Chart]:
+    periods, limits, kinds = results.periods, results.tables["limits"], results.summary["destinations"]
+    when, moves = periods["period"], results.moves
+    is_reclaim = moves["source"].isin([name for name, kind in kinds.items() if kind == "stockpile"])
 
+    def sent(rows: pd.DataFrame) -> pd.DataFrame:
+        totals = rows.groupby(["period", "destination"])["tonnes"].sum().unstack()
+        return totals.reindex(index=when, columns=list(kinds)).astype(float).fillna(0)
 
-def line(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
-    return {"type": "scatter", "mode": "lines+markers", "name": plain(name), "x": listed(x), "y": listed(y), **style}
-
-
-def schedule_charts(results: Results) -> Iterator[Chart]:
-    periods, currency = results.periods, results.summary["currency"]
-    when = periods["period"]
-    sent = results.moves.pivot_table("tonnes", "period", "destination", "sum").reindex(when).fillna(0)
-    by_destination = [bars(name, when, sent.get(name, 0 * when) / 1e6) for name in results.summary["destinations"]]
-    limits = results.tables["limits"]
-    yield chart(
-        "Tonnes by destination", "Mt", [*by_destination, *_limit_lines(limits[limits["limit"] == "mining"], 1e6)]
+    mined, reclaimed, (size, unit) = (
+        sent(moves[~is_reclaim]),
+        sent(moves[is_reclaim]),
+        scale_of(periods["mined_t"], "t"),
     )
-    for (name, kind), rows in limits[limits["limit"] != "mining"].groupby(["limit", "kind"], sort=False):
-        if kind == "tonnes":
-            yield chart(
-                f"Tonnes to {name}", "Mt", [bars("planned", when, rows["amount"] / 1e6), *_limit_lines(rows, 1e6)]
-            )
-        elif kind == "grade" and rows["amount"].notna().any():
-            grades = [line("head grade", when, rows["amount"])]
-            if (column := f"planned_grade_{'_'.join(name.rsplit(' ', 1))}") in periods:
-                grades.append(line("at the stated reclaim grade", when, periods[column], mode="markers"))
-            yield chart(f"Head grade: {name}", "Grade", [*grades, *_limit_lines(rows, 1)])
+    traces = [bars(name, when, tonnes / size) for name, tonnes in mined.items()]
+    is_mining = (limits["limit"] == "mining") & (limits["kind"] == "tonnes")
+    yield chart("Tonnes mined, by destination", unit, [*traces, *limit_lines(limits[is_mining], size)])
+    for name, rows in limits[~is_mining & (limits["kind"] == "tonnes")].groupby("limit", sort=False):
+        from_piles = reclaimed[name].to_numpy() if name in reclaimed else 0 * when.to_numpy()
+        traces = [bars("mined", when, (rows["amount"] - from_piles) / size)]
+        traces += [bars("reclaimed", when, from_piles / size)] * bool(from_piles.any())
+        yield chart(f"Tonnes to {name}", unit, [*traces, *limit_lines(rows, size)])
+    waste_t = mined[[name for name, kind in kinds.items() if kind == "dump"]].sum(axis=1)
+    if (ore_t := mined.sum(axis=1) - waste_t).any() and waste_t.any():
+        ratios = [
+            bars("in the period", when, waste_t / ore_t.where(ore_t > 1e-6)),
+            line("so far", when, waste_t.cumsum() / ore_t.cumsum().where(ore_t.cumsum() > 1e-6)),
+        ]
+        yield chart("Strip ratio", "Waste per tonne of ore", ratios)
+    for end in kinds:
+        for grade in results.summary["grades"]:
+            window = limits[(limits["kind"] == "grade") & (limits["limit"] == f"{end} {grade}")]
+            head = window["amount"] if len(window) else periods.get(f"grade_{end}_{grade}", pd.Series())
+            if head.notna().any():
+                traces = [line("head grade", when, head), *limit_lines(window, 1)]
+                if (column := f"planned_grade_{end}_{grade}") in periods:
+                    traces.append(line("at the stated reclaim grade", when, periods[column], mode="markers"))
+                yield chart(f"Head grade: {end}, {grade}", grade_title(results, grade), traces)
     if "stockpiles" in results.tables:
-        stocks = results.tables["stockpiles"].groupby("stockpile", sort=False)
-        yield chart(
-            "Closing stock", "Mt", [line(name, when, rows["closing_t"] / 1e6) for name, rows in stocks], showlegend=True
+        stocks, (size, unit) = results.tables["stockpiles"], scale_of(results.tables["stockpiles"]["closing_t"], "t")
+        traces = [line(name, when, rows["closing_t"] / size) for name, rows in stocks.groupby("stockpile", sort=False)]
+        yield chart("Closing stock", unit, traces, showlegend=True, yaxis={"rangemode": "tozero"})
+
+
+def _money(results: Results) -> Iterator[Chart]:
+    periods, limits, currency = results.periods, results.tables["limits"], results.summary["currency"]
+    when, net = periods["period"], periods["cash"] - periods["carbon_cost"]
+    size, unit = scale_of(net, currency)
+    running = line("discounted, so far", when, (net * periods["discount_factor"]).cumsum() / size)
+    traces = [bars("in the period", when, net / size), running]
+    traces += [bars("penalties", when, -periods["penalties"] / size)] * bool(periods["penalties"].any())
+    yield chart("Cash flow after carbon cost", unit, traces)
+    costs = periods[[f"{name}_cost" for name, cost in results.summary["costs"].items() if cost]]
+    size, unit = scale_of(costs, currency)
+    if traces := [
+        bars(name.removesuffix("_cost").replace("_", " "), when, each / size) for name, each in costs.items()
+    ]:
+        yield chart("Cost by stage", unit, traces, showlegend=True)
+    size, unit = scale_of(periods["co2e_t"], "t CO2e")
+    emitted = [name for name, tonnes in results.summary["co2e_by_activity_t"].items() if tonnes]
+    if traces := [bars(name.replace("_", " "), when, periods[f"co2e_{name}_t"] / size) for name in emitted]:
+        traces += limit_lines(limits[limits["kind"] == "co2e_t"].drop_duplicates("period"), size)
+        yield chart("CO2e by activity", unit, traces, showlegend=True)
+
+
+def _equipment(results: Results) -> Iterator[Chart]:
+    periods, tables, count = results.periods, results.tables, results.summary["periods"]
+    when, trucks = periods["period"], tables.get("trucks", periods.assign(truck="all"))
+    column, title = ("count", "Trucks scheduled") if "count" in trucks else ("trucks_needed", "Trucks needed")
+    traces = [bars(name, when, rows[column]) for name, rows in trucks.groupby("truck", sort=False)]
+    yield chart(title, "Trucks", traces, yaxis={"dtick": 1} if periods["trucks_needed"].max() < 6 else {})
+    moved_t = results.moves.groupby("period")["tonnes"].sum().reindex(when).to_numpy(np.float64)
+    hauls = line("haul", when, periods["haul_t_km"] / np.where(moved_t > 0, moved_t, np.nan))
+    yield chart("Mean loaded haul", "km", [hauls], yaxis={"rangemode": "tozero"})
+    if "site" in periods:
+        stays = _stays(periods.assign(row=periods["site"]), "site")
+        yield gantt(
+            "Crusher sites", stays.assign(group="crusher", text=""), [*stays["row"].unique()], ["crusher"], count
         )
-    for column in (name for name in periods if name.startswith("grade_")):
-        name = column.removeprefix("grade_")
-        if (
-            name.replace(" ", "_") not in set(limits["limit"].astype(str).str.replace(" ", "_"))
-            and periods[column].notna().any()
-        ):
-            yield chart(f"Head grade: {name.replace('_', ' ', 1)}", "Grade", [line("planned", when, periods[column])])
-    net = periods["cash"] - periods["carbon_cost"] - periods["penalties"]
-    running = line("discounted, running total", when, (net * periods["discount_factor"]).cumsum() / 1e6)
-    yield chart("Cash flow after carbon cost", f"{currency} million", [bars("in the period", when, net / 1e6), running])
-    costs = [
-        bars(name.replace("_", " "), when, periods[f"{name}_cost"] / 1e6)
-        for name, cost in results.summary["costs"].items()
-        if cost
-    ]
-    if costs:
-        yield chart("Cost by stage", f"{currency} million", costs)
-    fleets = (
-        results.tables["trucks"].groupby("truck", sort=False) if "shovel_use" in results.tables else [("all", periods)]
+    work = tables.get("shovels", pd.DataFrame())
+    if "shovel_use" in tables:
+        use = tables["shovel_use"].groupby("shovel", sort=False)
+        traces = [line(name, rows["period"], 100 * rows["utilisation"]) for name, rows in use]
+        yield chart("Shovel utilisation", "% of available hours", traces, yaxis={"rangemode": "tozero"})
+    if "area" in work:
+        stays, areas = _stays(work.assign(row=work["shovel"]), "area"), [*tables["areas"]["area"].unique()]
+        yield gantt("Areas by shovel", stays, [*work["shovel"].unique()], areas, count) | {"wide": True}
+    elif "start_h" in work and len(work):
+        sent = results.moves.sort_values("tonnes").drop_duplicates("source", keep="last").set_index("source")
+        jobs = pd.DataFrame(
+            {"row": work["shovel"], "group": work["unit"].map(sent["destination"]), "text": work["unit"]}
+        )
+        jobs[["start", "end"]] = work[["start_h", "end_h"]] / results.summary["hours_per_period"]
+        shovels = [*tables["shovel_use"]["shovel"].unique()]
+        yield gantt("Faces by shovel", jobs, shovels, [*results.summary["destinations"]], count) | {"wide": True}
+
+
+def _stays(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Runs of periods in which a `row` has the same value."""
+    table = table.sort_values(["row", "period"], kind="stable")
+    is_new = (table[["row", column]] != table[["row", column]].shift()).any(axis=1) | (table["period"].diff() != 1)
+    stays = table.groupby(is_new.cumsum()).agg(
+        row=("row", "first"), group=(column, "first"), start=("period", "min"), end=("period", "max")
     )
-    yield chart("Trucks needed", "Trucks", [bars(name, when, rows["trucks_needed"]) for name, rows in fleets])
-    if "shovel_use" in results.tables:
-        yield from _shovel_charts(results)
-    emitted = [
-        bars(name, when, periods[f"co2e_{name}_t"] / 1e3) for name in ACTIVITIES if periods[f"co2e_{name}_t"].any()
-    ]
-    if emitted:
-        yield chart("CO2e by activity", "kt CO2e", [*emitted, *_limit_lines(limits[limits["kind"] == "co2e_t"], 1e3)])
-    yield chart(
-        "Mean loaded haul", "km", [line("haul", when, periods["haul_t_km"] / periods["mined_t"].where(lambda t: t > 0))]
-    )
+    return stays.assign(start=stays["start"] - 1, text=stays["group"]).sort_values("start", kind="stable")
+
+
+def _deposit(results: Results) -> Iterator[Chart]:
+    blocks, summary = results.tables["block_schedule"], results.summary
+    size, unit = scale_of(blocks["tonnes"].sum(), "t")
+    for grade in dict.fromkeys(each["grade"] for each in summary["assumptions"].values() if "grade_unit" in each):
+        cut_offs, tonnes, grades = grade_tonnage(blocks[grade].to_numpy(), blocks["tonnes"].to_numpy())
+        name = grade_title(results, grade)
+        traces = [
+            line("tonnes", cut_offs, tonnes / size, mode="lines"),
+            line("mean grade", cut_offs, grades, mode="lines", yaxis="y2"),
+        ]
+        title = f"Grade and tonnage in the {'average ' * ('uncertainty' in summary)}pit"
+        yield chart(title, f"{unit} at or above the cut-off", traces, f"Cut-off, {name}", yaxis2=right_axis(name))
     shells = results.tables["pit_by_pit"].query("blocks > 0")
-    tonnes = [
-        bars("ore", shells["factor"], shells["ore_t"] / 1e6),
-        bars("waste", shells["factor"], (shells["tonnes"] - shells["ore_t"]) / 1e6),
-    ]
-    value = line("value, undiscounted", shells["factor"], shells["value"] / 1e6, yaxis="y2", line={"color": "black"})
-    second = {"title": {"text": plain(f"{currency} million")}, "overlaying": "y", "side": "right", "automargin": True}
-    yield chart(
-        "Pit by pit",
-        "Mt",
-        [*tonnes, value],
-        "Revenue factor",
-        yaxis2=second | {"showgrid": False, "rangemode": "tozero", "tickmode": "auto"},
-    )
-
-
-def _shovel_charts(results: Results) -> Iterator[Chart]:
-    use, work = results.tables["shovel_use"].groupby("shovel", sort=False), results.tables["shovels"]
-    yield chart(
-        "Shovel utilisation",
-        "% of available hours",
-        [line(name, rows["period"], 100 * rows["utilisation"]) for name, rows in use],
-    )
-    if "start_h" not in work or work.empty:
-        return
-    length_h = results.summary["hours_per_period"]
-    sent = results.moves.sort_values("tonnes").drop_duplicates("source", keep="last").set_index("source")["destination"]
-    style = {
-        "orientation": "h",
-        "textposition": "inside",
-        "insidetextanchor": "middle",
-        "marker": {"line": {"color": "white", "width": 1}},
-    }
+    (size, unit), (money, currency) = scale_of(shells["tonnes"], "t"), scale_of(shells["value"], summary["currency"])
     traces = [
-        bars(name, (rows["end_h"] - rows["start_h"]) / length_h, rows["shovel"].map(plain), **style)
-        | {"base": listed(0.5 + rows["start_h"] / length_h), "text": listed(rows["unit"].map(plain))}
-        for name in results.summary["destinations"]
-        for rows in [work[work["unit"].map(sent) == name]]
+        bars("ore", shells["factor"], shells["ore_t"] / size),
+        bars("waste", shells["factor"], (shells["tonnes"] - shells["ore_t"]) / size),
+        line("value, undiscounted", shells["factor"], shells["value"] / money, yaxis="y2", line={"color": "black"}),
     ]
-    x_axis = {
-        "title": {"text": "Period"},
-        "tick0": 1,
-        "range": [0.5, results.summary["periods"] + 0.5],
-        "dtick": 1,
-        "showgrid": False,
-        "minor": {"tick0": 0.5, "dtick": 1, "showgrid": True},
-    }
-    y_axis = {"type": "category", "categoryarray": [plain(name) for name, _ in use][::-1], "automargin": True}
-    yield chart("Faces by shovel", "", traces, barmode="overlay", xaxis=x_axis, yaxis=y_axis) | {"wide": True}
+    yield chart("Pit by pit", unit, traces, "Revenue factor", yaxis2=right_axis(currency))
 
 
-def _limit_lines(rows: pd.DataFrame, unit: float) -> list[dict[str, Any]]:
-    return [
-        line(
-            word, rows["period"], rows[side] / unit, mode="lines", line={"color": "black", "dash": dash, "shape": "hvh"}
-        )
-        for side, word, dash in (("max", "most", "dash"), ("min", "least", "dot"))
-        if rows[side].notna().any()
-    ]
-
-
-def comparison_charts(table: pd.DataFrame, scenarios: dict[str, Results]) -> Iterator[Chart]:
-    if not scenarios:
-        return
-    currency = next(iter(scenarios.values())).summary["currency"]
-    planned = table.dropna(subset="npv")
-    gaps = listed(planned["gap_money"].astype(float) / 1e6)
-    style = {"mode": "markers", "marker": {"size": 11}}
-    points = [
-        line(name, [co2e / 1e3], [npv / 1e6], error_y={"symmetric": False, "array": [gap], "arrayminus": [0]}, **style)
-        for name, co2e, npv, gap in zip(planned["scenario"], planned["co2e_t"], planned["npv"], gaps, strict=True)
-    ]
-    yield chart("NPV against CO2e, with each plan's proven gap", f"NPV, {currency} million", points, "kt CO2e")
-    names = list(scenarios)
-    for title, unit, key, size in (
-        ("Cost by stage, undiscounted", f"{currency} million", "costs", 1e6),
-        ("CO2e by activity", "kt", "co2e_by_activity_t", 1e3),
-    ):
-        parts = pd.DataFrame([each.summary[key] for each in scenarios.values()]).fillna(0) / size
-        labels = [plain(", ".join(part.split("=")[-1] for part in name.split(", "))) for name in names]
-        if traces := [bars(part, labels, values) for part, values in parts.items() if values.any()]:
-            yield chart(title, unit, traces, xaxis={"type": "category", "automargin": True})
-    for title, unit, column, size in (
-        ("Trucks needed", "Trucks", "trucks_needed", 1),
-        ("CO2e", "kt", "co2e_t", 1e3),
-        ("Tonnes mined", "Mt", "mined_t", 1e6),
-        ("Cash flow", f"{currency} million", "cash", 1e6),
-    ):
-        yield chart(
-            title,
-            unit,
-            [line(name, each.periods["period"], each.periods[column] / size) for name, each in scenarios.items()],
-        )
+def grade_tonnage(grades: np.ndarray, tonnes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Cut-offs, and the tonnes and mean grade at or above each."""
+    order = np.argsort(grades)
+    cut_offs = np.linspace(0, np.quantile(grades, 0.995), 41)
+    first = np.searchsorted(grades[order], cut_offs)
+    above_t, metal = (np.cumsum(each[order][::-1])[::-1][first] for each in (tonnes, tonnes * grades))
+    return cut_offs, above_t, metal / above_t

@@ -1,49 +1,49 @@
 """One-file HTML reports that work offline."""
 
-import base64
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..formats.arrays import Array
 from ..formats.safe_write import replacing_file
 from ..formats.text import FilePath
-from .charts import comparison_charts, plain, schedule_charts
-from .colouring import GROUND, colouring, colourings
-from .faces import exposed_faces
+from .charts import schedule_charts
+from .comparison_charts import comparison_charts, short_label
+from .page_scene import page_scenes
 from .results import Results
-from .road_lines import places, road_lines
 from .wording import headline, period_list
 
 _MOST_VIOLATIONS_SHOWN = 50
+_MOST_SCENES = 6
 
 
 def write_report(results: Results, path: FilePath) -> None:
-    """The answer, the pit in 3D, charts, period totals and assumptions."""
-    summary, limits = results.summary, results.tables["limits"]
-    binding = limits[limits["binds"].astype(bool)].groupby("limit", sort=False)["period"]
+    """The answer, the pit in 3D, bench plans, charts, period totals and assumptions."""
+    summary = results.summary
+    subtitle = "{units:,} {unit_kind} over {periods} periods; status: {status}".format_map(summary)
+    if facts := summary.get("uncertainty"):
+        subtitle += f". Figures are means over {facts['scenarios']['joint']:,} scenarios."
     _render(
         path,
         title=summary["name"],
-        subtitle="{units:,} {unit_kind} over {periods} periods; status: {status}".format_map(summary),
+        subtitle=subtitle,
         figures=headline(summary),
-        binding=[(name, period_list(periods.tolist())) for name, periods in binding],
+        binding=_binding(results),
+        has_gap=summary["gap"] is not None,
         violations=summary["violations"][:_MOST_VIOLATIONS_SHOWN],
         violation_count=len(summary["violations"]),
         notes=summary["notes"],
-        scene=_scene(results),
-        charts=list(schedule_charts(results)),
+        scenes=page_scenes([results], [summary["name"]]),
+        charts=schedule_charts(results),
         tables={
+            "Scores by orebody, averaged": _cells(_validation(results)),
             "Crusher sites and conveyors": _cells(results.layers.get("conveyors", pd.DataFrame())),
             "Period totals": _cells(results.periods),
             "Stockpiles": _cells(results.tables.get("stockpiles", pd.DataFrame())),
             "Ramps": _cells(results.tables["ramps"]),
         },
-        assumptions={
-            name: {key: _text(value) for key, value in each.items()} for name, each in summary["assumptions"].items()
-        },
+        assumptions=_assumptions([results]),
         versions=summary["versions"],
     )
 
@@ -51,16 +51,68 @@ def write_report(results: Results, path: FilePath) -> None:
 def write_comparison(
     table: pd.DataFrame, scenarios: dict[str, Results], path: FilePath, *, spread: pd.DataFrame | None = None
 ) -> None:
-    """`table` has a row for each scenario, as `project.compare` returns it."""
-    first = next(iter(scenarios.values()), None)
+    """`table` has a row for each scenario, as `project.compare` returns it, and `spread` is that between seeds."""
+    plans, answers = list(scenarios.values()), []
+    for row in table.to_dict("records"):
+        results = scenarios.get(row["scenario"])
+        answer = (
+            dict(headline(results.summary)) | {"Limits that bind": _binding(results)}
+            if results
+            else {"No plan": row["message"]}
+        )
+        answers.append({"Scenario": row["scenario"], **answer})
+    firsts = table[table["scenario"].isin(scenarios)].drop_duplicates("case" if "case" in table else "scenario")
+    shown = firsts["scenario"].head(_MOST_SCENES).tolist()
+    if spread is not None:
+        luck = np.where(spread["change"].abs() > spread["doubt"], "beyond the seeds' luck", "within the seeds' luck")
+        spread = spread.assign(
+            case=spread["case"].map(short_label), verdict=pd.Series(luck).where(spread["doubt"].notna())
+        )
     _render(
         path,
-        title=f"{first.summary['name']}: scenarios" if first else "Scenarios",
+        title=f"{plans[0].summary['name']}: scenarios" if plans else "Scenarios",
         subtitle="Changes are from the first scenario with a plan. One within the gaps may be the search's.",
-        charts=list(comparison_charts(table, scenarios)),
-        lead_table=_cells(table.set_index("scenario").T.reset_index(names="")),
-        versions=first.summary["versions"] if first else {},
+        lead_tables={
+            "The answer": _cells(pd.DataFrame(answers)),
+            "Between seeds": None if spread is None else _cells(spread),
+        },
+        notes=list(dict.fromkeys(note for each in plans for note in each.summary["notes"])),
+        scenes=page_scenes([scenarios[name] for name in shown], shown) if shown else None,
+        charts=comparison_charts(table, scenarios),
+        tables={"Side by side": _cells(table.set_index("scenario").T.reset_index(names=""))},
+        assumptions=_assumptions(plans),
+        versions=plans[0].summary["versions"] if plans else {},
     )
+
+
+def _binding(results: Results) -> str:
+    limits = results.tables["limits"]
+    binding = limits[limits["binds"].astype(bool)].groupby("limit", sort=False)["period"]
+    return "; ".join(f"{name} in {period_list(periods.tolist())}" for name, periods in binding) or "none"
+
+
+def _validation(results: Results) -> pd.DataFrame:
+    if "orebodies" not in results.tables:
+        return pd.DataFrame()
+    return (
+        results.tables["orebodies"]
+        .drop(columns="orebody")
+        .groupby(["plan", "orebodies"], sort=False)
+        .mean()
+        .reset_index()
+    )
+
+
+def _assumptions(plans: list[Results]) -> dict[str, dict[str, str]]:
+    """Where plans differ, each of their values in turn."""
+    stated = [each.summary["assumptions"] for each in plans]
+    keys = {name: [key for each in stated for key in each.get(name, {})] for one in stated for name in one}
+    return {
+        name: {
+            key: " / ".join(dict.fromkeys(_text(each.get(name, {}).get(key, "none")) for each in stated)) for key in own
+        }
+        for name, own in keys.items()
+    }
 
 
 def _render(path: FilePath, **content: Any) -> None:
@@ -69,64 +121,32 @@ def _render(path: FilePath, **content: Any) -> None:
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     template = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template("report.html.j2")
+    figures = [chart for charts in content["charts"].values() for chart in charts]
     with replacing_file(path) as scratch:
-        scratch.write_text(template.render(plotly=get_plotlyjs(), **content), encoding="utf-8")
+        scratch.write_text(template.render(plotly=get_plotlyjs(), plots=figures, **content), encoding="utf-8")
 
 
 def _text(value: Any) -> str:
+    """A setting, with the digits that it was given."""
     if isinstance(value, dict):
-        return "; ".join(f"{key}: {_text(each)}" for key, each in value.items())
+        return "; ".join(f"{key}: {_text(each)}" for key, each in value.items() if each is not None)
     if isinstance(value, list | tuple):
-        return ", ".join(map(_text, value))
+        return ("; " if any(isinstance(each, float) and each >= 1000 for each in value) else ", ").join(
+            map(_text, value)
+        )
+    return f"{value:,.{10 if abs(value) >= 1000 else 6}g}" if isinstance(value, float) else str(value)
+
+
+def _figure(value: Any) -> str:
+    if pd.isna(value):
+        return ""
     if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return "" if value is None else str(value)
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0:.4g}"
+    return str(value)
 
 
 def _cells(table: pd.DataFrame) -> dict[str, Any] | None:
     table = table.drop(columns="geometry", errors="ignore")
-    rows = [[_text(value) for value in row] for row in table.astype(object).to_numpy().tolist()]
+    table = table.loc[:, [not pd.api.types.is_float_dtype(each) or each.fillna(0).any() for _, each in table.items()]]
+    rows = [[_figure(value) for value in row] for row in table.astype(object).to_numpy().tolist()]
     return {"columns": list(table.columns), "rows": rows} if rows else None
-
-
-def _packed(values: Array, kind: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, dtype=kind).tobytes()).decode()
-
-
-def _scene(results: Results) -> dict[str, Any]:
-    """The page filters one set of faces by period, so its size hardly grows with the number of periods."""
-    faces, periods = exposed_faces(results), range(results.summary["periods"] + 1)
-    origin = results.tables["block_schedule"][["x", "y", "z"]].mean().round().to_numpy()
-    schemes = []
-    for scheme in (colouring(results, name) for name in colourings(results)):
-        # 0 is bare ground, and the colours count from 1.
-        shares = np.append((scheme.values - scheme.low) / (scheme.high - scheme.low), np.nan)[faces.block]
-        shades = np.nan_to_num(1 + np.minimum(shares * len(scheme.colours), len(scheme.colours) - 1) // 1)
-        legend = {
-            "title": scheme.title,
-            "colours": scheme.colours,
-            "names": scheme.names,
-            "ends": [f"{end:.3g}" for end in (scheme.low, scheme.high)],
-        }
-        schemes.append(legend | {"shades": _packed(shades, "<u2")})
-    return {
-        "points": _packed(faces.points - origin, "<f4"),
-        "quads": _packed(faces.quads, "<u4"),
-        "exposed": _packed(faces.exposed, "<u2"),
-        "removed": _packed(faces.removed, "<u2"),
-        "schemes": schemes,
-        "roads": [
-            {
-                "points": (each.points - origin).round(1).tolist(),
-                "colour": each.colour,
-                "periods": [period for period in periods if each.shows(period, periods[-1])],
-            }
-            for each in road_lines(results)
-        ],
-        "places": [
-            each._asdict() | {"name": plain(each.name), "point": (each.point - origin).tolist()}
-            for each in places(results)
-        ],
-        "periods": results.summary["periods"],
-        "ground": GROUND,
-    }

@@ -1,8 +1,14 @@
 """Figures as people read them."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from ..formats.errors import place
+from .colouring import grade_title
+from .results import Results
+
+_MOST_LINES = 6
 _OBJECTIVES = {"npv_less_carbon": "NPV less carbon cost", "npv": "NPV", "least_carbon": "Minus carbon cost"}
 
 
@@ -39,10 +45,20 @@ def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def _uncertain_rows(facts: Mapping[str, Any], currency: str) -> list[tuple[str, str]]:
     profit = facts["totals"]["profit"]
-    rows = [("Profit, P10 to P90", f"{money(profit['p10'], currency)} to {money(profit['p90'], currency)}")]
+    rows = [
+        ("Undiscounted profit, P10 to P90", f"{money(profit['p10'], currency)} to {money(profit['p90'], currency)}")
+    ]
     if unseen := facts.get("held_out"):
         doubt = "" if unseen["doubt"] is None else f" ± {money(unseen['doubt'], currency)}"
-        rows.append(("Gain on a plan for the average orebody", money(unseen["gain"], currency) + doubt))
+        gain, breaks = (
+            money(unseen["gain"], currency) + doubt,
+            (unseen["breaks_limits_in"], unseen["average_plan_breaks_limits_in"]),
+        )
+        if any(breaks):  # a broken hard limit has no price
+            gain = f"breaks hard limits in {breaks[0]} of {unseen['orebodies']}, to its {breaks[1]}"
+        rows.append(
+            ("Against a plan for the average orebody", gain if any(breaks) or unseen["gain"] < 0 else f"+{gain}")
+        )
     return [*rows, ("Proven gap", "no bound")]
 
 
@@ -51,3 +67,22 @@ def period_list(periods: list[int]) -> str:
     starts = [period for period in periods if period - 1 not in periods]
     ends = [period for period in periods if period + 1 not in periods]
     return ", ".join(str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True))
+
+
+def unit_details(results: Results, unit: int) -> str:
+    """A unit's figures, its moves, and what the audit says of it."""
+    summary, own = results.summary, results.tables["units"].query("unit == @unit").iloc[0]
+    kind = "Block" if summary["unit_kind"] == "blocks" else f"Cut of {own['blocks']:.0f} blocks, number"
+    lines = [f"{kind} {unit}", f"at {place(own[['x', 'y']])}, bench {own['bench']:g} m, pushback {own['pushback']:.0f}"]
+    grades = [f"{grade_title(results, name)} {own[name]:.4g}" for name in summary["grades"]]
+    lines.append(", ".join([f"{own['tonnes']:,.0f} t", *grades]))
+    moves = results.moves[results.moves["source"] == unit]
+    for move in moves.head(_MOST_LINES).to_dict("records"):
+        lines.append(
+            f"Period {move['period']}: {move['tonnes']:,.0f} t to {move['destination']}, {move['haul_km']:.2f} km, "
+            f"{money(move['cash'], summary['currency'])}, {short(move['co2e_t'], 't')} CO2e"
+        )
+    lines += ["Not mined"] * moves.empty + [f"and {len(moves) - _MOST_LINES} more moves"] * (len(moves) > _MOST_LINES)
+    lines += ["These are means over the scenarios"] * ("uncertainty" in summary and not moves.empty)
+    faults = [each["message"] for each in summary["violations"] if each["unit"] == unit]
+    return "\n".join([*lines, *(textwrap.fill(f"Violation: {fault}", 75) for fault in faults[:3])])

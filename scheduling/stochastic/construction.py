@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...formats.arrays import Floats, Ints, Mask
+from ...geometry.closure import Arcs, ClosureSolver
 from .arrays import Mine, as_decisions
 from .cone_kernel import CANDIDATES, FREE, LARGEST_CONE, take_cones
 from .rates import COST
@@ -51,6 +52,18 @@ def rebuilt(
         while crew.has_room.any():
             crew.send(rng.choice(np.flatnonzero(crew.has_room)))
     periods[periods == FREE] = last
+    return plan
+
+
+def trimmed(mine: Mine, plan: Ints, values: Floats, toll_per_t: float) -> Ints:
+    """The plan without the cones that do not pay. No single move drops ore together with the waste that it needs."""
+    (shape, ground, rock), plan = mine[:3], plan.copy()
+    periods, units = plan[: shape.policy_at], np.arange(shape.policy_at)
+    arcs = Arcs.from_pairs(len(units), np.repeat(units, np.diff(ground.above_at)), ground.above)
+    mined = np.flatnonzero(periods < shape.periods)
+    if len(mined):
+        weights = ((values - toll_per_t * rock.tonnes) * ground.discount[periods])[mined]
+        periods[mined[~ClosureSolver(arcs).solve(weights, mined)]] = shape.periods
     return plan
 
 

@@ -33,7 +33,7 @@ class Effort:
 
 class Grasp:
     def __init__(self, mine: Mine, effort: Effort) -> None:
-        self._mine, self._effort = mine, effort
+        self.mine, self._effort = mine, effort
         self.pool: list[Found] = []
         self.starts, self.interrupted = 0, False  # finished, and counted
         self._built: list[list[float]] = [[] for _ in GREEDS]
@@ -48,7 +48,7 @@ class Grasp:
     def run(self, workers: Workers, report: Callable[[], None]) -> None:
         """Until the starts are done, time is up or the user presses Ctrl-C. There is always one plan by then."""
         effort, deadline = self._effort, time.perf_counter() + self._effort.seconds
-        shared, stops = workers.share(self._mine), () if workers.is_remote else (workers.stop.is_set,)
+        shared, stops = workers.share(self.mine), () if workers.is_remote else (workers.stop.is_set,)
         running: dict[int, tuple[Start, Any]] = {}
         try:
             while self.starts != effort.starts:
@@ -96,15 +96,15 @@ class Grasp:
         for member in self.pool if start.elite is not None else ():
             both = np.where(found.plan != start.elite, found.plan, member.plan)
             if (member.plan != start.elite).any() and self._is_sound(both):
-                offered.append(judged(self._mine, both))
-        count, pool = self._mine.shape.policy_at, list[Found]()
+                offered.append(judged(self.mine, both))
+        count, pool = self.mine.shape.policy_at, list[Found]()
         for each in sorted([*self.pool, *offered], key=lambda each: each.rank, reverse=True):
             if all(np.mean(each.plan[:count] != kept.plan[:count]) >= _LEAST_DIFFERENCE for kept in pool):
                 pool.append(each)
         self.pool, self.starts = pool[:_POOL_SIZE], self.starts + 1
 
     def _is_sound(self, plan: Ints) -> bool:
-        shape, ground, bounds = self._mine.shape, self._mine.ground, self._mine.bounds
+        shape, ground, bounds = self.mine.shape, self.mine.ground, self.mine.bounds
         steps = plan[shape.reclaim_at : shape.areas_at].reshape(shape.periods, -1)
         areas = plan[shape.areas_at : shape.trucks_at].reshape(shape.periods, -1)
         return bool(

@@ -89,11 +89,13 @@ class Outcomes:
 
     @cached_property
     def carbon_cost(self) -> Floats:
-        """[period, emission factor], on the mean over orebodies and trip shares."""
-        policy, periods, footprint = self._problem.carbon, self._problem.periods, self.co2e_t.mean(axis=(1, 2))
-        over = footprint - by_period(policy.limit_t, periods, "The carbon limit_t")[:, None]
-        priced = by_period(policy.price, periods, "The carbon price")[:, None] * footprint
-        return np.asarray(priced + np.where(over > 0, policy.penalty_per_t, policy.reward_per_t) * over)
+        """As `co2e_t`. The price is paid on each scenario's own, and the limit holds for their mean at each factor."""
+        policy, periods = self._problem.carbon, self._problem.periods
+        limit_t, price = (
+            by_period(each, periods, "carbon")[:, None, None, None] for each in (policy.limit_t, policy.price)
+        )
+        over = self.co2e_t.mean(axis=(1, 2), keepdims=True) - limit_t
+        return np.asarray(price * self.co2e_t + np.where(over > 0, policy.penalty_per_t, policy.reward_per_t) * over)
 
     @cached_property
     def excesses(self) -> tuple[Floats, Mask]:
@@ -115,6 +117,7 @@ class Outcomes:
         is_over = (footprint > by_period(policy.cap_t, periods, "cap_t", np.inf)).any()
         is_over |= policy.total_cap_t is not None and footprint.sum() > policy.total_cap_t
         found.append(("the carbon cap", np.full(len(is_missed), is_over)))
+        found.append(("the need for a road to each destination", self.is_unrouted[self.rows, self.sent].sum(axis=1) > 0))
         return [(name, where) for name, where in found if where.any()]
 
     @cached_property
@@ -157,7 +160,7 @@ class Outcomes:
             -own.truck_penalty_per_t_h * self.truck_shortfall_h @ self.rates.payloads_t[: len(problem.trucks)],
             -problem.economics.hours_per_period * hourly[:, None],
             -own.smoothness_penalty * apart[:, None],
-            -self.carbon_cost.mean(axis=1, keepdims=True),
+            -self.carbon_cost.mean(axis=(2, 3)),
         )
         return np.asarray(np.array(np.broadcast_arrays(*parts)) + 0.0)
 

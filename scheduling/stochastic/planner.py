@@ -1,16 +1,21 @@
 """Plan under uncertainty, and find what that was worth on orebodies that the search never saw."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from ...formats.arrays import Floats
 from ...formats.errors import NoPlanError, first_few
+from ..limits import TonnageLimit
+from ..periods import by_period
 from ..problem import Problem
 from ..schedule import Progress, Schedule
 from ..workers import Workers
 from .arrays import as_decisions
+from .construction import margins
 from .decisions import Decisions
 from .grasp import Effort, Grasp
 from .outcomes import Outcomes
@@ -28,7 +33,7 @@ def plan_under_uncertainty(
 ) -> Schedule:
     began, reported_s, scenarios, rates = time.perf_counter(), 0.0, problem.scenarios, Rates(problem)
 
-    def search(orebodies: np.ndarray, stage: str, share: float, starts: int | None) -> tuple[Grasp, Decisions]:
+    def search(orebodies: Floats, stage: str, share: float, starts: int | None) -> tuple[Grasp, Decisions]:
         mine = pack(rates, orebodies)
         seconds = share * effort.seconds - (time.perf_counter() - began)
         grasp = Grasp(mine, replace(effort, seconds=seconds, starts=starts))
@@ -41,7 +46,7 @@ def plan_under_uncertainty(
                 progress(Progress(stage, now_s, grasp.pool[0].objective if is_shown else None))
 
         grasp.run(workers, report)
-        return grasp, _filled(problem, as_decisions(mine.shape, grasp.pool[0].plan), orebodies)
+        return grasp, _filled(rates, as_decisions(mine.shape, grasp.pool[0].plan), orebodies)
 
     is_tested = bool(len(scenarios.held_out))
     grasp, plan = search(scenarios.orebodies, "searching", 1 - _SHARE_FOR_AVERAGE * is_tested, effort.starts)
@@ -49,7 +54,7 @@ def plan_under_uncertainty(
     if outcomes.breaches:
         raise NoPlanError(
             f"The best plan found breaks {first_few([name for name, _ in outcomes.breaches])}, and a hard limit has "
-            "to hold in every scenario. Allow more time, loosen the limit, or give it a penalty."
+            "to hold in every orebody. Allow more time, loosen the limit, or give it a penalty."
         )
     cases, searches = {("stochastic", "planned"): outcomes}, [grasp]
     if is_tested:
@@ -71,29 +76,76 @@ def plan_under_uncertainty(
     table = validation_table(cases)
     table.insert(1, "starts", np.where(table["plan"] == "average", searches[-1].starts, grasp.starts))
     schedule = as_schedule(outcomes)
-    notes = ["Time ended before the first start did, so this plan is rough. Allow more time."] * (not grasp.starts)
-    if broken := (table.query("plan == 'stochastic'")["hard_limits_broken"] > 0).sum():
-        notes.append(f"The plan breaks a hard limit in {broken} of the {len(scenarios.held_out)} held-out orebodies.")
     return replace(
         schedule,
         status="interrupted" if any(each.interrupted for each in searches) else "feasible",
         seconds=time.perf_counter() - began,
         tables={**schedule.tables, "orebodies": table},
-        notes=(*schedule.notes, *notes),
+        notes=(*schedule.notes, *_notes(outcomes, table, effort, searches)),
     )
 
 
-def _filled(problem: Problem, plan: Decisions, orebodies: np.ndarray) -> Decisions:
-    """The search says nothing of a class that a period never met, which could still turn up there. It goes where
-    most of it went in other periods or, if it was never met, where it pays best before haulage.
+def _filled(rates: Rates, plan: Decisions, orebodies: Floats) -> Decisions:
+    """The search says nothing of a class that a period never met, which could still turn up there.
+
+    It goes where most of it went in other periods or else where it pays best, of the places that are open then.
     """
-    classes = problem.scenarios.classes
+    problem, classes = rates.problem, rates.scenarios.classes
     met_t = np.zeros((problem.periods + 1, len(classes)))
     np.add.at(met_t, (plan.periods, classes.of(orebodies)), problem.tonnes)
-    met_t, policy = met_t[:-1], plan.policy.copy()
-    sent_t = np.einsum("tc,tcd->cd", met_t, np.eye(len(problem.destinations))[policy])
-    revenue = np.tile(classes.centres, (len(classes.group_takers), 1)) @ Rates(problem).prices[0].T
+    sent_t = np.einsum("tc,tcd->cd", met_t[:-1], np.eye(len(problem.destinations))[plan.policy])
     costs = np.array([sum(each.cost_per_t for each in problem.costing.chain(end)) for end in problem.destinations])
-    best = np.where(classes.takers, revenue - costs, -np.inf).argmax(axis=1)
-    usual = np.where(sent_t.any(axis=1), sent_t.argmax(axis=1), best)
-    return replace(plan, policy=np.where(met_t > 0, policy, usual))
+    policy, group = plan.policy.copy(), np.arange(len(classes)) // len(classes.centres)
+    for period in range(problem.periods):
+        is_open = np.ones(classes.group_takers.shape, dtype=bool)
+        own = plan.periods == period
+        np.logical_and.at(is_open, classes.group_of[own], np.isfinite(rates.hauls_in(period)[own, :, :, 0]).all(axis=2))
+        for limit in (each for each in problem.limits if isinstance(each, TonnageLimit) and each.destinations):
+            is_open &= ~problem.costing.reaching(limit.destinations) | (problem.range_of(limit)[1][period] > 0)
+        reclaimed = np.bincount(rates.link_ends[:, 0], plan.reclaim[period + 1 :].sum(axis=0), len(problem.piles))
+        is_open[:, rates.pile_columns] &= reclaimed > 0
+        margins = np.tile(classes.centres, (len(is_open), 1)) @ rates.prices[period].T - costs
+        best = np.lexsort((margins, sent_t, is_open[group], classes.takers))[:, -1]
+        policy[period] = np.where(met_t[period] > 0, policy[period], best)
+    return replace(plan, policy=policy)
+
+
+def _notes(outcomes: Outcomes, table: pd.DataFrame, effort: Effort, searches: list[Grasp]) -> Iterator[str]:
+    problem, starts = outcomes.rates.problem, searches[0].starts
+    assert problem.uncertainty
+    if not starts:
+        yield "Time ended before the first start did, so this plan is rough. Allow more time."
+    elif effort.starts and starts < effort.starts:
+        yield f"Only {starts:,} of the {effort.starts:,} starts were made. Allow more time for the rest."
+    if searches[-1].starts < starts / 2:
+        yield f"The plan for the average orebody had {searches[-1].starts:,} starts to this one's {starts:,}."
+    for plan, rows in table[table["orebodies"] == "held out"].groupby("plan"):
+        if broken := (rows["hard_limits_broken"] > 0).sum():
+            name = "The plan" if plan == "stochastic" else "The plan for the average orebody"
+            yield (
+                f"{name} breaks a hard limit in {broken} of {len(rows)} held-out orebodies, and its score there keeps "
+                "what it earns by that. Give the limits penalties to compare the plans in money."
+            )
+    caps_t = by_period(problem.carbon.cap_t, problem.periods, "cap_t", np.inf)[:, None, None, None]
+    total_cap_t = np.inf if problem.carbon.total_cap_t is None else problem.carbon.total_cap_t
+    if share := (
+        (outcomes.co2e_t > caps_t * (1 + 1e-6)).any(axis=0) | (outcomes.co2e_t.sum(axis=0) > total_cap_t * (1 + 1e-6))
+    ).mean():
+        yield f"The carbon cap holds for the mean over orebodies and trip shares. {share:.0%} of the scenarios pass it."
+    by_unit, by_class = margins(searches[0].mine)
+    if (lost := by_unit.sum() - by_class.max(axis=1).sum() / len(outcomes.sent)) > 0.01 * abs(by_unit.sum()) > 0:
+        yield (
+            f"Sorting rock by class, and not by its own grade, costs up to {lost / abs(by_unit.sum()):.0%} of its "
+            "margin. Raise grade_classes."
+        )
+    counts = problem.scenarios.counts
+    spreads = {
+        "equipment": [
+            *(each.rate_sd_t_per_h for each in problem.shovels),
+            *(each.availability_sd for each in problem.trucks),
+        ],
+        "trip_shares": [each.trip_share_sd for each in problem.trucks],
+        "emission_factors": [problem.uncertainty.diesel_sd_kg_per_l],
+    }
+    for kind in (kind for kind, each in spreads.items() if any(each) and counts[kind] == 1):
+        yield f"There is one scenario of {kind.replace('_', ' ')}, so their standard deviations have no effect."

@@ -1,16 +1,16 @@
 """One start of the search: build or rebuild a plan, anneal it, and descend until no move gains."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...formats.arrays import Ints
 from .arrays import Mine
-from .construction import margins, plain_plan, rebuilt
+from .construction import margins, plain_plan, rebuilt, trimmed
 from .menu import balanced, decision_moves, unit_moves
-from .move_kernel import FEW_UNITS
+from .move_kernel import FEW_UNITS, SHIFT
 from .state import NO_UNITS, State
 
 _BUILD_TRIES, _REBUILD_TRIES = 2500, 1200  # for each unit
@@ -19,6 +19,7 @@ _STEPS = 40
 _HEAT, _COOLING = 3.0, 0.08  # the first heat over the scale, and the last over the first
 _LENIENCE, _STRICT_FROM = 0.1, 0.7  # the share of the penalties counted at first, and when all is
 _LEAST_TRIES = 20_000
+_HOP_TRIES, _HOP_HEAT = 30_000, 0.2
 _MOST_PASSES = 30
 
 
@@ -80,7 +81,50 @@ class _Run:
                 first = int(np.clip(rng.integers(-1, last + 3 - length), 0, last + 1 - length))
                 tried = self._improved(best.plan, first, first + length - 1, _REBUILD_TRIES, rebuild=rng.random() < 0.6)
                 best = max(best, tried, key=lambda each: each.rank)
+        if mine.shape.policy_at < FEW_UNITS:
+            best = self._hopped(best)
+        if last == mine.shape.periods:
+            best = max([best, *self._trims(best.plan)], key=lambda each: each.rank)
         return replace(best, is_whole=not self._is_cut)
+
+    def _hopped(self, best: Found) -> Found:
+        """Where one unit is much of a period, a move pays only once the other decisions have followed it.
+
+        So kick the plan, let them follow, and go on from there unless it is much worse.
+        """
+        mine, rng, window = self._mine, self._rng, (0, self._mine.shape.last_period)
+        state, units, here = State(mine, best.plan), np.arange(mine.shape.policy_at), best
+        moves = decision_moves(mine, *window)
+        sample, least_gain = balanced(moves, rng), 1e-9 * self._forbidding
+        shifts = np.array([(SHIFT, period, unit, 0, 0) for unit in units for period in range(window[1] + 1)])
+        every = np.vstack([shifts, moves])
+        state.weigh(1, 1, self._forbidding)
+        for _ in range(1 + min(_HOP_TRIES // len(every), len(every))):
+            if self._is_over():
+                break
+            state.anneal(sample, units, window, 1e6 * self._forbidding, int(rng.integers(2, 7)), int(rng.integers(2**31)))
+            state.try_each(rng.permutation(moves), least_gain)
+            state.anneal(sample, units, window, least_gain, len(every), int(rng.integers(2**31)))
+            while state.try_each(every, least_gain)[1]:
+                pass
+            tried = Found(state.plan.copy(), state.breach, state.objective)
+            if tried.rank > (-here.breach, here.objective - rng.exponential(_HOP_HEAT * self._scale)):
+                here, best = tried, max(best, tried, key=lambda each: each.rank)
+            else:
+                state.plan[:] = here.plan
+                state.recompute()
+        return judged(mine, best.plan)
+
+    def _trims(self, plan: Ints) -> Iterator[Found]:
+        """A toll stands for what a unit's value leaves out, such as the fleet and carbon. The highest mines nothing."""
+        mine = self._mine
+        per_t = float(np.abs(self._values).sum() / max(mine.rock.tonnes.sum(), 1e-9))
+        for toll in (0, per_t * 10 ** self._rng.uniform(-2, 0.3), 1e6 * (1 + per_t)):
+            if not np.array_equal(less := trimmed(mine, plan, self._values, toll), plan):
+                state = State(mine, less)
+                state.weigh(1, 1, self._forbidding)
+                self._descend(state, decision_moves(mine, 0, mine.shape.periods), np.arange(mine.shape.policy_at), 3)
+                yield judged(mine, state.plan)
 
     def _improved(self, plan: Ints, first: int, last: int, tries_per_unit: int, *, rebuild: bool) -> Found:
         mine, rng = self._mine, self._rng

@@ -22,8 +22,8 @@ def risk_table(outcomes: Outcomes) -> pd.DataFrame:
         f"to_{each.name}_t": outcomes.received[..., problem.costing.reaching([each.name]), 0].sum(axis=2)
         for each in problem.destinations
     }
-    fixed = (parts[IS_CASH].sum(axis=0) - parts[0])[:, None] - outcomes.carbon_cost
-    measures |= {"profit": outcomes.margin[..., None] + fixed[:, None, None], "co2e_t": outcomes.co2e_t}
+    fleet = (parts[IS_CASH].sum(axis=0) - parts[0])[:, None, None, None]
+    measures |= {"profit": outcomes.margin[..., None] + fleet - outcomes.carbon_cost, "co2e_t": outcomes.co2e_t}
     tables = []
     for name, values in measures.items():
         flat = values.reshape(problem.periods, -1)

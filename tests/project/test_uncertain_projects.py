@@ -34,7 +34,7 @@ def test_a_schedule_without_its_policy_is_checked_on_the_average_and_says_so(unc
     results = project.check(
         uncertain.folder / "project.toml", uncertain.tables["block_schedule"][["x", "y", "z", "period"]]
     )
-    assert "average orebody alone" in results.summary["notes"][0] and "uncertainty" not in results.summary
+    assert "average orebody alone" in " ".join(results.summary["notes"]) and "uncertainty" not in results.summary
     assert not {each["kind"] for each in results.summary["violations"]} & {"precedence", "slope", "accounts"}
 
 
@@ -83,6 +83,12 @@ def test_supplied_scenarios_may_have_decimal_commas_and_errors_name_their_line(f
 def test_slips_are_named(file, changes, words):
     with pytest.raises(InputError, match=words):
         project.prepare(project.read_project(file, changes))
+
+
+def test_a_pattern_takes_only_numbered_columns(file):
+    pd.read_csv(file.with_name("blocks.csv")).assign(cutoff=0.3).to_csv(file.with_name("blocks.csv"), index=False)
+    with pytest.raises(InputError, match="also matches cutoff"):
+        project.prepare(file)
 
 
 def test_a_missing_value_code_in_a_realisation_is_refused(file):

@@ -261,7 +261,7 @@ def test_the_search_finds_the_best_of_every_plan(seed):
 
 def test_a_hard_limit_that_one_orebody_cannot_keep_is_named():
     window = sch.GradeWindow("grade", ["mill"], min=5)
-    with pytest.raises(NoPlanError, match=r"minimum for mill.*every scenario"):
+    with pytest.raises(NoPlanError, match=r"minimum for mill.*every orebody"):
         plan(uncertain([10], [[9], [1]], periods=1, limits=[window, sch.TonnageLimit(5, None, ["mill"])]))
 
 
@@ -274,6 +274,33 @@ def test_planning_for_uncertainty_gains_on_unseen_orebodies():
     assert table["average", "average"] == 20  # it mills unit 1, and has never met the rich class
     assert table["average", "held out"].tolist() == [120 + 40 - 10 - 1000, 20]
     assert table["stochastic", "held out"].tolist() == [20, 20]
+
+
+def test_a_cone_that_does_not_pay_is_left_in_the_ground():
+    arcs = [*((120, unit) for unit in range(110)), *((121, unit) for unit in range(110, 120))]
+    schedule = plan(uncertain([10] * 122, [[0] * 120 + [99, 99]], arcs, mine_all=False), starts=4)
+    assert schedule.objective == pytest.approx(950 - 100)
+
+
+def test_an_unmet_class_is_not_sent_where_it_cannot_go():
+    hauls = hauls_of((0, "dump", 1), (0, "mill", 1), (1, "dump", 1), (1, "mill", 1), period=[None, 2, None, 2])
+    case = uncertain([10, 10], [[0, 20], [20, 20]], [(1, 0)], options={"held_out": 1}, hauls=hauls)
+    table = plan(replace(case, limits=[sch.TonnageLimit(max_t=10)])).tables["orebodies"].query("plan == 'stochastic'")
+    assert table["objective"].tolist() == [150, 150] and not table["hard_limits_broken"].any()
+
+
+def test_a_window_that_never_binds_takes_no_classes():
+    rng = np.random.default_rng(0)
+    case = uncertain([1] * 300, [rng.lognormal(1, 0.6, 300)], columns={"s": rng.random(300)}, periods=1)
+    loose = replace(case, limits=[sch.GradeWindow("s", ["mill"], max=2)])
+    assert plan(loose, starts=1).objective == pytest.approx(plan(case, starts=1).objective, rel=2e-3)
+
+
+def test_each_orebody_pays_for_its_own_carbon():
+    schedule = plan(uncertain([100], [[10], [1]], periods=1, carbon=sch.CarbonPolicy(2, cap_t=160)))
+    profit = schedule.tables["risk"].query("measure == 'profit'").iloc[0]
+    assert (profit["p10"], profit["p90"]) == pytest.approx((-100 - 200, 600 - 400))
+    assert "50% of the scenarios pass it" in schedule.notes[0]
 
 
 def test_held_out_orebodies_do_not_reach_the_search():

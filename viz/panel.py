@@ -1,0 +1,186 @@
+"""One plan in one colouring. It is drawn about a local origin, because graphics cards work in float32."""
+
+from collections.abc import Set
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+
+from ..formats.arrays import Floats, Ints, Mask
+from . import colouring as palette
+from .colouring import Colouring
+from .features import Features, flagged_blocks, over_ground
+from .meshes import line_mesh, quad_mesh
+from .overlay import Labels, in_corner, legend_actors, rgb, set_text, shade_colours, text_actor
+from .results import Results
+from .solid import Faces, Plane, solid_of
+from .wording import short, unit_details
+
+LAYERS = ("ground", "roads", "places", "shells", "violations")
+
+
+@dataclass(frozen=True)
+class View:
+    """What all panels show."""
+
+    period: int
+    layers: Set[str]
+    benches: tuple[float, float] | None
+    section: Plane | None
+    unit: int | None
+
+
+class Site:
+    """What the panels of one plan share."""
+
+    def __init__(self, results: Results, name: str) -> None:
+        self.results, self.name, self.solid, self.features = results, name, solid_of(results), Features(results)
+        self.places, self.flagged = self.features.places(self.solid), np.append(flagged_blocks(results), False)
+        self.units = np.append(results.tables["block_schedule"]["unit"].to_numpy(), -1)
+        self._last_rock: tuple[View, Faces, Ints] | None = None
+
+    @cached_property
+    def shells(self) -> dict[int, Floats]:
+        return self.features.shells()
+
+    def rock(self, view: View) -> tuple[Faces, Ints]:
+        """Faces, and the row of the block schedule for each."""
+        if self._last_rock is None or self._last_rock[0] is not view:
+            solid = self.solid
+            cells = (solid.gone > view.period) & solid.kept(view.benches, view.section)
+            faces = solid.faces(cells if "ground" in view.layers else cells & (solid.rows >= 0))
+            self._last_rock = view, faces, solid.blocks_of(faces, view.period)
+        return self._last_rock[1:]
+
+
+class Panel:
+    def __init__(self, plotter: Any, site: Site, colouring: Colouring, origin: Floats, span_m: float) -> None:
+        self.site, self.renderer, self.colouring = site, plotter.renderer, colouring
+        self._origin, self._road_m = origin, span_m / 900
+        self._legend, self._labels = list[Any](), Labels(self.renderer)
+        self._actors: dict[str, Any] = {}
+        self._caption = in_corner(self.renderer, text_actor("", 17, boxed=True), 0.015, 0.985)
+        self._details = in_corner(self.renderer, text_actor("", 14, boxed=True), 0.015, 0.92)
+
+    @property
+    def pickable(self) -> list[Any]:
+        return [self._actors[name] for name in ("rock", "violations") if name in self._actors]
+
+    def unit_at(self, actor: Any, cell: int) -> int | None:
+        unit = int(self.site.units[actor.mapper.dataset.cell_data["block"][cell]])
+        return None if unit < 0 else unit
+
+    def show(self, view: View) -> None:
+        site, keys = self.site, list[tuple[str, str]]()
+        faces, rows = site.rock(view)
+        rock = quad_mesh(faces, self._origin)
+        rock.cell_data["block"], rock.cell_data["colour"] = rows, shade_colours(self.colouring)[rows]
+        self._draw("rock", rock, opacity=0.3 if "shells" in view.layers else 1.0)
+        keys += self._show_roads(view) + self._show_shells(view) + self._show_violations(view)
+        self._show_places(view)
+        self._show_selection(view)
+        last = site.results.summary["periods"]
+        when = f"end of period {min(view.period, last)} of {last}" if view.period else "before mining"
+        set_text(self._caption, f"{site.name}: {when}")
+        for actor in self._legend:
+            self.renderer.RemoveViewProp(actor)
+        self._legend = legend_actors(self.colouring, keys, self.renderer.GetSize()[0])
+        for actor in self._legend:
+            self.renderer.AddViewProp(actor)
+
+    def _draw(self, name: str, mesh: Any, colour: str | None = None, **style: Any) -> None:
+        if name in self._actors:
+            self.renderer.RemoveActor(self._actors.pop(name))
+        if mesh.n_cells:
+            actor = self._actors[name] = pv.Actor(pv.DataSetMapper(mesh), name=name)
+            actor.mapper.scalar_visibility = colour is None
+            if colour is None:
+                mesh.set_active_scalars("colour")
+                actor.mapper.SetScalarModeToUseCellData()
+                actor.mapper.SetColorModeToDirectScalars()
+            actor.prop = pv.Property(color=colour or "white", ambient=0.35, diffuse=0.68, **style)
+            self.renderer.AddActor(actor)
+
+    def _is_kept(self, points: Floats, view: View) -> Mask:
+        kept = np.ones(len(points), dtype=bool)
+        if view.section:
+            kept &= (points - view.section[0]) @ np.array(view.section[1]) <= 0
+        if view.benches:
+            kept &= (points[:, 2] >= view.benches[0]) & (points[:, 2] <= view.benches[1] + self.site.solid.grid.size[2])
+        return kept
+
+    def _tubes(self, segments: Floats, widths: Any, view: View | None, lift: float = 0.3) -> Any:
+        """Lifted by a share of a bench, to lie on the block steps and not in them."""
+        segments, widths = over_ground(self.site.solid, segments, np.broadcast_to(widths, len(segments)))
+        kept = (np.ptp(segments, axis=1) > 1e-6).any(axis=1) & (
+            view is None or self._is_kept(segments.mean(axis=1), view)
+        )
+        lines = line_mesh(segments[kept] - self._origin + [0, 0, lift * self.site.solid.grid.size[2]])
+        if not lines.n_cells:
+            return lines
+        lines.point_data["radius"] = np.repeat(widths[kept], 2) * self._road_m
+        return lines.tube(scalars="radius", absolute=True, n_sides=8)
+
+    def _show_roads(self, view: View) -> list[tuple[str, str]]:
+        features, count = self.site.features, None if "roads" in view.layers else 0
+        segments, tonnes = features.traffic(view.period)
+        widths = 1 + 4 * np.sqrt(tonnes / features.busiest_t)
+        belts = features.conveyors(view.period)[:count]
+        self._draw("roads", self._tubes(features.roads(view.period)[:count], 0.9, view), palette.IDLE_ROADS)
+        self._draw("traffic", self._tubes(segments[:count], widths[:count], view), palette.ROADS)
+        self._draw("conveyors", self._tubes(belts, 2.5, view, 1.0), palette.CONVEYORS)
+        busiest = [(f"traffic, up to {short(tonnes.max(initial=0), 't')}", palette.ROADS)]
+        return busiest * ("traffic" in self._actors) + [("conveyor", palette.CONVEYORS)] * ("conveyors" in self._actors)
+
+    def _show_shells(self, view: View) -> list[tuple[str, str]]:
+        shells = self.site.shells if "shells" in view.layers else {}
+        colours = [palette.CATEGORIES[at % len(palette.CATEGORIES)] for at in range(len(shells))]
+        kept = [each[self._is_kept(each.mean(axis=1), view)] for each in shells.values()]
+        lines = line_mesh(np.concatenate([np.empty((0, 2, 3)), *kept]) - self._origin)
+        if lines.n_cells:
+            lines.cell_data["colour"] = np.repeat(rgb(colours), [len(each) for each in kept], axis=0)
+        self._draw("shells", lines, line_width=2.5, lighting=False)
+        return [(f"shell of pushback {number}", colour) for number, colour in zip(shells, colours, strict=True)]
+
+    def _blocks(self, chosen: Mask, grown: float) -> Any:
+        """Slightly larger than life, so that they show on the rock that they are part of."""
+        solid = self.site.solid
+        if not chosen.any():
+            return pv.PolyData()
+        faces = solid.faces(chosen[solid.rows])
+        mesh = quad_mesh(faces, self._origin)
+        mesh.cell_data["block"] = solid.rows.reshape(-1)[faces.behind]
+        mesh.points = (
+            mesh.points
+            + grown * min(solid.grid.size) * mesh.compute_normals(consistent_normals=False).point_data["Normals"]
+        )
+        return mesh
+
+    def _show_violations(self, view: View) -> list[tuple[str, str]]:
+        count = len(self.site.results.summary["violations"]) * ("violations" in view.layers)
+        self._draw(
+            "violations", self._blocks(self.site.flagged & bool(count), 0.03), palette.VIOLATIONS, show_edges=True
+        )
+        return [(f"{count:,} violation{'s' * (count > 1)}", palette.VIOLATIONS)] * bool(count)
+
+    def _show_places(self, view: View) -> None:
+        here = [each for each in self.site.places if each.opens <= max(view.period, 1) <= each.closes]
+        here = [each for each in here if "places" in view.layers and self._is_kept(each.point[None], view)[0]]
+        balls = [pv.Sphere(9 * self._road_m, each.point - self._origin) for each in here]
+        self._draw("places", pv.merge(balls) if balls else pv.PolyData(), palette.PLACES)
+        self._labels.show([(each.label, each.point - self._origin) for each in here])
+
+    def _show_selection(self, view: View) -> None:
+        chosen = self.site.units == view.unit
+        routes = self.site.features.routes(view.unit) if view.unit is not None and chosen.any() else np.empty((0, 2, 3))
+        self._draw("selection", self._blocks(chosen, 0.06), palette.SELECTION)
+        self._draw(
+            "route",
+            self._tubes(routes, 3.5, None, 0.3 + 3 * self._road_m / self.site.solid.grid.size[2]),
+            palette.SELECTION,
+        )
+        set_text(
+            self._details, unit_details(self.site.results, view.unit) if view.unit is not None and chosen.any() else ""
+        )
