@@ -1,4 +1,4 @@
-"""Planning under uncertainty. Run with any of: exact, full, moves, workers."""
+"""Planning under uncertainty. Run with any of: exact, full, moves, workers; and seeds for the full sample."""
 
 import json
 import sys
@@ -58,7 +58,7 @@ def full(folder: Path) -> None:
         return json.loads((out / "summary.json").read_text()), seconds, gb
 
     def rows() -> Rows:
-        for seed in range(2):
+        for seed in map(int, [each for each in sys.argv if each.isdecimal()] or [0]):
             file = samples.write_sample("complex", folder / str(seed), seed=seed)
             usual, seconds, gb = run(file)
             pieces = project.read_results(folder / "out").periods["pieces"]

@@ -21,9 +21,7 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
 def read_back(path: FilePath, text_columns: Iterable[str]) -> pd.DataFrame:
     """A file from `write_csv`, as it was before."""
     types = dict.fromkeys(text_columns, "str")
-    frame = pd.read_csv(
-        path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip", low_memory=False
-    )
+    frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], low_memory=False)
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map({cell: without_guard(cell) for cell in frame[name].dropna().unique()})
     return frame.rename(columns=without_guard)

@@ -188,7 +188,7 @@ def write_complex(folder: Path, seed: int, scale: float) -> None:
         factors=[round((co2 + others) * _DIESEL_TJ_PER_L, 6) for co2 in _CO2 for others in _OTHER_GASES],
         smoothness=round(30_000 * width_m / _SIZE_M[0]),
         shovels="".join(_SHOVEL.format(*each) for each in _SHOVELS),
-        seconds=round(90 * max(scale, 1) ** 0.6),
+        seconds=round(95 * max(scale, 1) ** 0.6),
         **{name: site.place(*spot) for name, spot in spots.items()},
     )
     (folder / "mine.toml").write_text(text, encoding="utf-8")

@@ -44,7 +44,7 @@ def add_controls(viewer: "Viewer") -> None:
     for at, (name, switch) in enumerate(switches.items()):
         is_on = name in viewer.view.layers or (name == "section" and viewer.view.section is not None)
         style = {"size": 18, "border_size": 2, "color_on": "#0072B2", "color_off": "white", "background_color": "grey"}
-        plotter.add_checkbox_button_widget(switch, is_on, (20 + 105 * at, 12), **style)
+        plotter.add_checkbox_button_widget(switch, value=is_on, position=(20 + 105 * at, 12), **style)
         _write(strip, name, 43 + 105 * at, 12)
     _write(strip, _HINT, 40 + 105 * len(switches), 12)
     for key, step in (("Left", -1), ("Right", 1)):
@@ -77,7 +77,12 @@ class _Slider:
         plotter.renderer.AddViewProp(self._label)
         ends = {"pointa": (0.02 + 0.33 * column, 0.55), "pointb": (0.31 + 0.33 * column, 0.55)}
         widget = plotter.add_slider_widget(
-            self._slide, (0, max(len(values) - 1, 1)), self._at, color="#5B6670", interaction_event="always", **ends
+            self._slide,
+            (0, max(len(values) - 1, 1)),
+            value=self._at,
+            color="#5B6670",
+            interaction_event="always",
+            **ends,
         )
         self._knob = widget.GetRepresentation()
         self._knob.ShowSliderLabelOff()
@@ -106,12 +111,22 @@ class _Section:
 
     def __init__(self, viewer: "Viewer") -> None:
         self._viewer = viewer
-        point, normal = viewer.view.section or (viewer.origin, (0, -1, 0))
+        point, normal = viewer.view.section or (
+            viewer.plans[0].tables["block_schedule"][["x", "y", "z"]].mean(),
+            (0, -1, 0),
+        )
         viewer.plotter.subplot(0, 0)
         bounds = np.column_stack([viewer.corners.min(axis=0), viewer.corners.max(axis=0)])
-        middle = (point - viewer.origin) @ np.array(normal) / (np.array(normal) @ np.array(normal)) * np.array(normal)
+        middle = (
+            (np.array(point) - viewer.origin)
+            @ np.array(normal)
+            / (np.array(normal) @ np.array(normal))
+            * np.array(normal)
+        )
         style = {"factor": 1.02, "color": "#0072B2", "outline_translation": False, "test_callback": False}
-        self._widget = viewer.plotter.add_plane_widget(self._cut, normal, middle, bounds.ravel().tolist(), **style)
+        self._widget = viewer.plotter.add_plane_widget(
+            self._cut, normal=normal, origin=middle, bounds=bounds.ravel().tolist(), **style
+        )
         self._widget.SetDefaultRenderer(viewer.panels[0].renderer)
         self._widget.SetEnabled(viewer.view.section is not None)
 

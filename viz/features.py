@@ -103,7 +103,7 @@ class Features:
                     label = f"to {label}, {beyond_m / 1000:.1f} km"
                 periods = int(row.get("opens", 1)), int(row.get("closes", self._last))
                 found.append(Place(label, point, row.get("kind", "in-pit crusher"), *periods))
-        return found
+        return sorted(found, key=lambda place: place.label.startswith("to "))  # the first get the best spots for labels
 
     def _way_out(self, solid: Solid, point: Floats) -> tuple[Floats, float]:
         roots = np.arange(len(self._next))
@@ -112,7 +112,10 @@ class Features:
         leads_there = (np.abs(self._points[roots] - point).max(axis=1) < 0.01) & solid.holds(self._points)
         starts = np.flatnonzero(leads_there)
         middle = solid.grid.to_world(np.array(solid.grid.shape) * solid.grid.size / 2)
-        way = self._route(starts[0]) if len(starts) else np.array([[*middle[:2], point[2]], point])
+        belts = self._results.layers["conveyors"]["geometry"] if "conveyors" in self._results.layers else ()
+        ways = [self._route(start) for start in starts[:1]]
+        ways += [np.array(belt.coords) for belt in belts if np.allclose(belt.coords[-1][:2], point[:2], rtol=0, atol=1)]
+        way = next((each for each in ways if solid.holds(each[:1])[0]), np.array([[*middle[:2], point[2]], point]))
         line = shapely.segmentize(shapely.LineString(way), min(solid.grid.size[:2]))
         points = shapely.get_coordinates(line, include_z=True)
         last = np.flatnonzero(solid.holds(points))[-1]

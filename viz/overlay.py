@@ -31,6 +31,7 @@ def text_actor(text: str, size: int = 14, *, boxed: bool = False) -> Any:
     style.SetFontFamily(_FONT_FROM_FILE)
     style.SetFontFile(_FONT)
     style.SetFontSize(size)
+    style.SetLineSpacing(1.3)
     style.SetColor(0.08, 0.1, 0.12)
     style.SetBackgroundColor(1, 1, 1)
     style.SetBackgroundOpacity(0.85 * boxed)

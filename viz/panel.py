@@ -19,6 +19,8 @@ from .solid import Faces, Plane, solid_of
 from .wording import short, unit_details
 
 LAYERS = ("ground", "roads", "places", "shells", "violations")
+_LIFT = 0.3
+_IN_FRONT = -60_000  # of the 65,536 steps of depth
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Panel:
         faces, rows = site.rock(view)
         rock = quad_mesh(faces, self._origin)
         rock.cell_data["block"], rock.cell_data["colour"] = rows, shade_colours(self.colouring)[rows]
-        self._draw("rock", rock, opacity=0.3 if "shells" in view.layers else 1.0)
+        self._draw("rock", rock)
         keys += self._show_roads(view) + self._show_shells(view) + self._show_violations(view)
         self._show_places(view)
         self._show_selection(view)
@@ -111,7 +113,7 @@ class Panel:
             kept &= (points[:, 2] >= view.benches[0]) & (points[:, 2] <= view.benches[1] + self.site.solid.grid.size[2])
         return kept
 
-    def _tubes(self, segments: Floats, widths: Any, view: View | None, lift: float = 0.3) -> Any:
+    def _tubes(self, segments: Floats, widths: Any, view: View | None, lift: float = _LIFT) -> Any:
         """Lifted by a share of a bench, to lie on the block steps and not in them."""
         segments, widths = over_ground(self.site.solid, segments, np.broadcast_to(widths, len(segments)))
         kept = (np.ptp(segments, axis=1) > 1e-6).any(axis=1) & (
@@ -123,6 +125,18 @@ class Panel:
         lines.point_data["radius"] = np.repeat(widths[kept], 2) * self._road_m
         return lines.tube(scalars="radius", absolute=True, n_sides=8)
 
+    def _draw_through(self, name: str, lines: Any, colour: str | None, width: float) -> None:
+        """Lines that show even where rock hides them, as when a ramp lies in the wall."""
+        self._draw(name, lines, colour, line_width=width, lighting=False)
+        if name in self._actors:
+            self._actors[name].mapper.SetResolveCoincidentTopologyToPolygonOffset()
+            self._actors[name].mapper.SetRelativeCoincidentTopologyLineOffsetParameters(0, _IN_FRONT)
+
+    def _lines(self, segments: Floats, view: View | None) -> Any:
+        segments = over_ground(self.site.solid, segments)[0]
+        kept = segments if view is None else segments[self._is_kept(segments.mean(axis=1), view)]
+        return line_mesh(kept - self._origin + [0, 0, _LIFT * self.site.solid.grid.size[2]])
+
     def _show_roads(self, view: View) -> list[tuple[str, str]]:
         features, count = self.site.features, None if "roads" in view.layers else 0
         segments, tonnes = features.traffic(view.period)
@@ -130,57 +144,56 @@ class Panel:
         belts = features.conveyors(view.period)[:count]
         self._draw("roads", self._tubes(features.roads(view.period)[:count], 0.9, view), palette.IDLE_ROADS)
         self._draw("traffic", self._tubes(segments[:count], widths[:count], view), palette.ROADS)
+        self._draw_through("buried traffic", self._lines(segments[:count], view), palette.ROADS, 1.5)
         self._draw("conveyors", self._tubes(belts, 2.5, view, 1.0), palette.CONVEYORS)
         busiest = [(f"traffic, up to {short(tonnes.max(initial=0), 't')}", palette.ROADS)]
         return busiest * ("traffic" in self._actors) + [("conveyor", palette.CONVEYORS)] * ("conveyors" in self._actors)
 
     def _show_shells(self, view: View) -> list[tuple[str, str]]:
         shells = self.site.shells if "shells" in view.layers else {}
-        colours = [palette.CATEGORIES[at % len(palette.CATEGORIES)] for at in range(len(shells))]
-        kept = [each[self._is_kept(each.mean(axis=1), view)] for each in shells.values()]
+        colours = [palette.SHELLS[at % len(palette.SHELLS)] for at in range(len(shells))]
+        kept = [each[self._is_kept(each.mean(axis=1), view)] for each in shells.values()][::-1]
         lines = line_mesh(np.concatenate([np.empty((0, 2, 3)), *kept]) - self._origin)
         if lines.n_cells:
-            lines.cell_data["colour"] = np.repeat(rgb(colours), [len(each) for each in kept], axis=0)
-        self._draw("shells", lines, line_width=2.5, lighting=False)
+            lines.cell_data["colour"] = np.repeat(rgb(colours[::-1]), [len(each) for each in kept], axis=0)
+        self._draw_through("shells", lines, None, 1.5)
         return [(f"shell of pushback {number}", colour) for number, colour in zip(shells, colours, strict=True)]
 
-    def _blocks(self, chosen: Mask, grown: float) -> Any:
-        """Slightly larger than life, so that they show on the rock that they are part of."""
-        solid = self.site.solid
-        if not chosen.any():
-            return pv.PolyData()
-        faces = solid.faces(chosen[solid.rows])
-        mesh = quad_mesh(faces, self._origin)
-        mesh.cell_data["block"] = solid.rows.reshape(-1)[faces.behind]
-        mesh.points = (
-            mesh.points
-            + grown * min(solid.grid.size) * mesh.compute_normals(consistent_normals=False).point_data["Normals"]
-        )
-        return mesh
+    def _highlight(self, name: str, chosen: Mask, colour: str, grown: float) -> None:
+        """Blocks slightly larger than life, so that they show on the rock that they are part of, and their outline."""
+        solid, mesh = self.site.solid, pv.PolyData()
+        if chosen.any():
+            faces = solid.faces(chosen[solid.rows])
+            mesh = quad_mesh(faces, self._origin)
+            mesh.cell_data["block"] = solid.rows.reshape(-1)[faces.behind]
+        self._draw_through(f"outline of {name}", mesh.extract_feature_edges() if mesh.n_cells else mesh, colour, 2)
+        if mesh.n_cells:
+            outward = mesh.compute_normals(consistent_normals=False).point_data["Normals"]
+            mesh.points = mesh.points + grown * min(solid.grid.size) * outward
+        self._draw(name, mesh, colour)
 
     def _show_violations(self, view: View) -> list[tuple[str, str]]:
         count = len(self.site.results.summary["violations"]) * ("violations" in view.layers)
-        self._draw(
-            "violations", self._blocks(self.site.flagged & bool(count), 0.03), palette.VIOLATIONS, show_edges=True
-        )
+        self._highlight("violations", self.site.flagged & bool(count), palette.VIOLATIONS, 0.03)
         return [(f"{count:,} violation{'s' * (count > 1)}", palette.VIOLATIONS)] * bool(count)
 
     def _show_places(self, view: View) -> None:
         here = [each for each in self.site.places if each.opens <= max(view.period, 1) <= each.closes]
         here = [each for each in here if "places" in view.layers and self._is_kept(each.point[None], view)[0]]
-        balls = [pv.Sphere(9 * self._road_m, each.point - self._origin) for each in here]
+        balls = [pv.Sphere(radius=9 * self._road_m, center=each.point - self._origin) for each in here]
         self._draw("places", pv.merge(balls) if balls else pv.PolyData(), palette.PLACES)
         self._labels.show([(each.label, each.point - self._origin) for each in here])
 
     def _show_selection(self, view: View) -> None:
         chosen = self.site.units == view.unit
         routes = self.site.features.routes(view.unit) if view.unit is not None and chosen.any() else np.empty((0, 2, 3))
-        self._draw("selection", self._blocks(chosen, 0.06), palette.SELECTION)
+        self._highlight("selection", chosen, palette.SELECTION, 0.06)
         self._draw(
             "route",
             self._tubes(routes, 3.5, None, 0.3 + 3 * self._road_m / self.site.solid.grid.size[2]),
             palette.SELECTION,
         )
+        self._draw_through("buried route", self._lines(routes, None), palette.SELECTION, 2.5)
         set_text(
             self._details, unit_details(self.site.results, view.unit) if view.unit is not None and chosen.any() else ""
         )

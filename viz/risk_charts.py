@@ -55,7 +55,13 @@ def risk_charts(results: Results) -> Iterator[Chart]:
             {"stochastic": "this plan", "average": "plan for the average"},
         )
         traces = [
-            line(words[plan], rows["orebody"].map(plain), rows["objective"] / size, mode="markers")
+            line(
+                words[plan],
+                rows["orebody"].map(plain),
+                rows["objective"] / size,
+                mode="markers",
+                marker={"size": 9, "symbol": "x-thin-open" if plan == "average" else "circle"},
+            )
             for plan, rows in unseen.groupby("plan", sort=False)
         ]
         yield chart("Objective in orebodies that were held out", unit, traces, "Orebody", showlegend=True)

@@ -10,7 +10,7 @@ from ..geometry import Grid
 from .results import Results
 
 NEVER = np.iinfo(np.int16).max
-_MARGIN, _REACH = 0.06, 0.22  # of the pit's width: the least and the most ground shown around it
+_MARGIN, _REACH = 0.12, 0.5  # of the pit's width: the ground shown around it, and how far that goes to take in a place
 
 Plane = tuple[Sequence[float], Sequence[float]]
 """A point, and the normal that points to the side that is cut away."""
@@ -93,10 +93,12 @@ def solid_of(results: Results) -> Solid:
     i, j = grid.indices(ground[["x", "y"]].to_numpy()).T
     tops[j, i] = np.rint((ground["z"] - grid.origin[2]) / grid.size[2])
     least, most = cells[:, :2].min(axis=0), cells[:, :2].max(axis=0)
-    across = ((most - least + 1) * grid.size[:2]).max() / np.array(grid.size[:2])
+    across = np.sqrt(((most - least + 1) * grid.size[:2]).prod()) / np.array(grid.size[:2])
     # The ground is carried on level past the model's edge, to give nearby roads and destinations somewhere to stand.
     around = grid.indices(results.layers["destinations"].get_coordinates().to_numpy())
-    near = np.vstack([least, most, around.clip(least - _REACH * across, most + _REACH * across)])
+    near = np.vstack(
+        [least, most, around[((around > least - _REACH * across) & (around < most + _REACH * across)).all(axis=1)]]
+    )
     low, high = (
         (near.min(axis=0) - _MARGIN * across - 2).astype(int),
         (near.max(axis=0) + _MARGIN * across + 3).astype(int),

@@ -133,7 +133,7 @@ class Viewer:
         self.change()
 
     def _aim(self, aspect: float) -> None:
-        """From the south, or from the side that a section cuts away, and as near as shows all of the ground."""
+        """From the south, or from the side that a section cuts away, and as near as shows all of the rock."""
         toward = np.array([0.05, -0.72, 1.0])
         if self.view.section and (flat := np.linalg.norm(self.view.section[1][:2])):
             toward = np.append(np.array(self.view.section[1][:2]) / flat, 0.6)
@@ -142,9 +142,15 @@ class Viewer:
         up, camera = np.cross(toward, right), self.panels[0].renderer.camera
         slope = np.tan(np.radians(camera.view_angle / 2))
         # The caption and the legend take the top and the foot of a panel.
-        reaches = np.abs(self.corners @ right) / (0.97 * slope * aspect), np.abs(self.corners @ up) / (0.8 * slope)
-        distance = float((np.maximum(*reaches) + self.corners @ toward).max())
-        focus = -up * 0.11 * slope * distance
+        rock = self.panels[0].site.rock(replace(self.view, period=0))[0].points - self.origin
+        rock = rock if len(rock) else self.corners
+        middle = (rock.min(axis=0) + rock.max(axis=0)) / 2
+        reaches = (
+            np.abs((rock - middle) @ right) / (0.95 * slope * aspect),
+            np.abs((rock - middle) @ up) / (0.8 * slope),
+        )
+        distance = float((np.maximum(*reaches) + (rock - middle) @ toward).max())
+        focus = middle - up * 0.06 * slope * distance
         self.plotter.subplot(0, 0)
         self.plotter.camera_position = [focus + distance * toward, focus, (0, 0, 1)]
         self.panels[0].renderer.ResetCameraClippingRange()

@@ -117,7 +117,9 @@ class Outcomes:
         is_over = (footprint > by_period(policy.cap_t, periods, "cap_t", np.inf)).any()
         is_over |= policy.total_cap_t is not None and footprint.sum() > policy.total_cap_t
         found.append(("the carbon cap", np.full(len(is_missed), is_over)))
-        found.append(("the need for a road to each destination", self.is_unrouted[self.rows, self.sent].sum(axis=1) > 0))
+        found.append(
+            ("the need for a road to each destination", self.is_unrouted[self.rows, self.sent].sum(axis=1) > 0)
+        )
         return [(name, where) for name, where in found if where.any()]
 
     @cached_property

@@ -24,7 +24,7 @@ from .pricing import as_schedule, rates_as_mined
 from .rates import Rates
 from .tables import validation_table
 
-_SHARE_FOR_AVERAGE = 0.3  # of the time; one orebody is quicker to search than many
+_SHARE_FOR_AVERAGE = 0.4  # of the time; one orebody is quicker to search than many
 _REPORT_S = 0.1
 
 

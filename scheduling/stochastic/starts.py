@@ -102,7 +102,9 @@ class _Run:
         for _ in range(1 + min(_HOP_TRIES // len(every), len(every))):
             if self._is_over():
                 break
-            state.anneal(sample, units, window, 1e6 * self._forbidding, int(rng.integers(2, 7)), int(rng.integers(2**31)))
+            state.anneal(
+                sample, units, window, 1e6 * self._forbidding, int(rng.integers(2, 7)), int(rng.integers(2**31))
+            )
             state.try_each(rng.permutation(moves), least_gain)
             state.anneal(sample, units, window, least_gain, len(every), int(rng.integers(2**31)))
             while state.try_each(every, least_gain)[1]:
