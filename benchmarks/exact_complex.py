@@ -49,7 +49,7 @@ def small_complex(seed: int) -> sch.Problem:
             sch.Shovel(f"s{at}", share * month_t / 29, rate_sd_t_per_h=60, **moving)
             for at, share in enumerate((0.7, 0.45))
         ],
-        trucks=[
+        fleet=[
             sch.TruckType(name, truck_preset("785c", payload_t=load), 6, 1, cost, 0.85, 0.05, share, 0.08)
             for name, load, cost, share in trucks
         ],
@@ -80,7 +80,12 @@ class _Exact:
     def __init__(self, problem: sch.Problem, solver: str) -> None:
         self.model = model = mip.Model(sense=mip.MAXIMIZE, solver_name=solver)
         model.verbose, model.max_mip_gap = 0, 1e-5
-        self.problem, self.own, self.drawn, self.rates = problem, problem.uncertainty, problem.scenarios, Rates(problem)
+        self.problem, self.own, self.drawn, self.rates = (
+            problem,
+            problem.uncertainty,
+            problem._scenarios,
+            Rates(problem),
+        )
         self.kt, self.count = problem.tonnes / 1000, len(self.drawn.orebodies)
         self.mined = self.binaries(problem.periods, len(self.kt))
         self.one_of(self.mined.T)
@@ -177,7 +182,7 @@ class _Exact:
 
     def trucks(self, period: int, sent: Any, outlays: Any) -> Any:
         cost, hours = 0, self.problem.economics.hours_per_period / 1000
-        for at, kind in enumerate(self.problem.trucks):
+        for at, kind in enumerate(self.problem.fleet):
             count = self.model.add_var(lb=kind.min_count, ub=kind.max_count, var_type=mip.INTEGER)
             needed = (sent * outlays[:, :, at, HOURS]).sum(axis=2) @ self.drawn.trip_shares[..., at].T
             cases = list(product(needed.ravel(), self.drawn.truck_availability[:, at, period]))

@@ -90,13 +90,13 @@ def _sample(folder: Path) -> tuple[scheduling.Problem, Rates]:
 def moves(folder: Path) -> None:
     """Every listed move is scored in full and undone."""
     problem, rates = _sample(folder)
-    mine = pack(rates, problem.scenarios.orebodies)
+    mine = pack(rates, problem._scenarios.orebodies)
     state = State(mine, run_start(mine, Start((0, 0), 0.1, None), 600).plan)
     plan, units = as_decisions(mine.shape, state.plan), np.arange(len(problem.names))
-    schedule = as_schedule(Outcomes(rates, plan, problem.scenarios.orebodies))
+    schedule = as_schedule(Outcomes(rates, plan, problem._scenarios.orebodies))
     whole_s = [
         timed(state.recompute, 20)[1],
-        timed(lambda: Outcomes(rates, plan, problem.scenarios.orebodies).objectives, 3)[1],
+        timed(lambda: Outcomes(rates, plan, problem._scenarios.orebodies).objectives, 3)[1],
         timed(lambda: scheduling.audit(problem, schedule.moves, tables=schedule.tables))[1],
     ]
     listed = decision_moves(mine, 0, problem.periods)
@@ -116,7 +116,7 @@ def moves(folder: Path) -> None:
 def workers(folder: Path) -> None:
     """The same starts, so the ratio of times is that of starts in a given time."""
     problem, rates = _sample(folder)
-    mine, found = pack(rates, problem.scenarios.orebodies), {}
+    mine, found = pack(rates, problem._scenarios.orebodies), {}
     run_start(mine, Start((0, 0), 0.1, None), 0)  # compiles
     for count in (1, 2):
         with open_workers(count, None, 1) as pool:

@@ -213,10 +213,10 @@ def view(
     period: Annotated[
         int | None, typer.Option(metavar="N", help="Show the end of this period; 0 is before mining.")
     ] = None,
-    layers: Annotated[
+    show: Annotated[
         str | None, typer.Option(metavar="A,B", help="Of ground, roads, places, shells and violations.")
     ] = None,
-    benches: Annotated[
+    bench_range: Annotated[
         str | None, typer.Option(metavar="LOW,HIGH", help="Only the benches with floors in this range, or just one.")
     ] = None,
     section: Annotated[
@@ -232,11 +232,11 @@ def view(
     from ..viz.display import require_rendering
 
     options: dict[str, Any] = {"colour_by": colour, "period": period, "unit": unit}
-    if layers is not None:
-        options["layers"] = [name.strip() for name in layers.split(",") if name.strip()]
-    if benches:
-        floors = terminal.numbers(benches, "--benches")
-        options["benches"] = (min(floors), max(floors))
+    if show is not None:
+        options["show"] = [name.strip() for name in show.split(",") if name.strip()]
+    if bench_range:
+        floors = terminal.numbers(bench_range, "--bench-range")
+        options["bench_range"] = (min(floors), max(floors))
     if section:
         if len(ends := terminal.numbers(section, "--section")) != 4 or ends[:2] == ends[2:]:
             raise InputError(f"--section {section}: give two different points, as X1,Y1,X2,Y2.")

@@ -5,23 +5,45 @@ from typing import Annotated, Any
 
 import typer
 
-from ..formats.errors import InputError, place
+from ..formats.errors import InputError, place, suggest
+from ..formats.measures import METRES, factor
 from . import terminal
-from .terminal import AsJson, BlockSize, Columns, Crs, Decimal, DrawingUnits, Layers, Missing, Nodes, OffGrid, Snap
+from .terminal import (
+    AsJson,
+    BlockSize,
+    Columns,
+    Crs,
+    Decimal,
+    Layers,
+    LengthUnit,
+    Missing,
+    Nodes,
+    OffGrid,
+    Origin,
+    Reading,
+    Shape,
+    Snap,
+)
 
 _MOST_FINDINGS_SHOWN = 10
+_READING = ("rotation_deg", "first_index", "depth_below", "encoding")
 
 
 def _block_options(
-    off_grid: str, decimal: str | None, missing: list[float] | None, size: str | None, columns: list[str] | None
+    triples: dict[str, str | None],
+    columns: list[str] | None,
+    layers: list[str] | None,
+    changes: list[str] | None,
+    **plain: Any,
 ) -> dict[str, Any]:
-    return {
-        "off_grid": off_grid,
-        "decimal": decimal,
-        "missing": missing or (),
-        "size": size and terminal.numbers(size, "--size"),
-        "columns": terminal.pairs(columns, "--column"),
-    }
+    options = {name: value for name, value in plain.items() if value is not None}
+    options |= {name: terminal.numbers(text, f"--{name}") for name, text in triples.items() if text}
+    for key, text in terminal.pairs(changes, "--set").items():
+        if (name := key.removeprefix("blocks.")) not in _READING:
+            raise InputError(f"--set {key}: there is no such setting here. {suggest(name, _READING)}")
+        value: Any = text if name == "encoding" else terminal.numbers(text, f"--set {key}")[0]
+        options[name] = int(value) if name == "first_index" and value in (0, 1) else value
+    return options | {"columns": terminal.pairs(columns, "--column"), "layer": layers[0] if layers else None}
 
 
 def inspect(
@@ -34,11 +56,14 @@ def inspect(
     decimal: Decimal = None,
     missing: Missing = None,
     size: BlockSize = None,
+    origin: Origin = None,
+    shape: Shape = None,
+    changes: Reading = None,
     columns: Columns = None,
     nodes: Nodes = None,
     layers: Layers = None,
     crs: Crs = None,
-    units: DrawingUnits = None,
+    length_unit: LengthUnit = None,
     snap: Snap = 0.5,
     as_json: AsJson = False,
 ) -> None:
@@ -46,10 +71,20 @@ def inspect(
     from ..project.inspection import inspect_file
 
     terminal.refuse_overwrite(out, file)
-    road_options = {"nodes": nodes, "layers": layers, "crs": crs, "units": units, "snap_m": snap}
-    facts, found = inspect_file(
-        file, _block_options(off_grid, decimal, missing, size, columns), road_options, max_grade
+    road_options = {"nodes": nodes, "layers": layers, "crs": crs, "length_unit": length_unit, "snap_m": snap}
+    triples = {"size": size, "origin": origin, "shape": shape}
+    options = _block_options(
+        triples,
+        columns,
+        layers,
+        changes,
+        off_grid=off_grid,
+        decimal=decimal,
+        missing=missing,
+        length_unit=length_unit,
+        crs=crs,
     )
+    facts, found = inspect_file(file, options, road_options, max_grade)
     if out:
         from ..formats import write_layers
 
@@ -105,7 +140,12 @@ def pit(
     decimal: Decimal = None,
     missing: Missing = None,
     size: BlockSize = None,
+    origin: Origin = None,
+    shape: Shape = None,
+    changes: Reading = None,
     columns: Columns = None,
+    layers: Layers = None,
+    length_unit: LengthUnit = None,
     crs: Crs = None,
     as_json: AsJson = False,
 ) -> None:
@@ -114,8 +154,22 @@ def pit(
     from ..formats.csv_export import write_csv
 
     terminal.refuse_overwrite(out, file)
-    blocks = geometry.read_blocks(file, crs=crs, **_block_options(off_grid, decimal, missing, size, columns))
-    excluded = exclude and geometry.blocks_in_areas(blocks, exclude)
+    triples = {"size": size, "origin": origin, "shape": shape}
+    options = _block_options(
+        triples,
+        columns,
+        layers,
+        changes,
+        off_grid=off_grid,
+        decimal=decimal,
+        missing=missing,
+        length_unit=length_unit,
+        crs=crs,
+    )
+    blocks = geometry.read_blocks(file, **options)
+    excluded = exclude and geometry.blocks_in_areas(
+        blocks, formats.read_areas(exclude, crs=crs, length_unit=length_unit)
+    )
     found = geometry.ultimate_pit(blocks, value, slope=_slope(slope), benches=benches, exclude=excluded)
     if out and out.suffix.lower() in (".csv", ".txt"):
         write_csv(blocks.table.assign(in_pit=found.mask.astype(int)), out)
@@ -161,16 +215,20 @@ def route(
     nodes: Nodes = None,
     layers: Layers = None,
     crs: Crs = None,
-    units: DrawingUnits = None,
+    length_unit: LengthUnit = None,
     snap: Snap = 0.5,
     as_json: AsJson = False,
 ) -> None:
     """Route one haul and print its profile."""
     from .. import geometry, routing
 
-    ground = surface and geometry.read_surface(surface, crs=crs)
-    roads = routing.read_roads(file, nodes=nodes, layers=layers, crs=crs, units=units, surface=ground, snap_m=snap)
+    ground = surface and geometry.read_surface(surface, crs=crs, length_unit=length_unit)
+    roads = routing.read_roads(
+        file, nodes=nodes, layers=layers, crs=crs, length_unit=length_unit, surface=ground, snap_m=snap
+    )
     ends = [terminal.numbers(text, name) if "," in text else text for text, name in ((start, "--from"), (end, "--to"))]
+    scale = factor(length_unit or "m", METRES, "--length-unit")
+    ends = [each if isinstance(each, str) else [scale * number for number in each] for each in ends]
     vehicle = routing.truck_preset(truck, drive=drive, loaded_limit_kmh=speed_limit, empty_limit_kmh=speed_limit)
     options: dict[str, Any] = {"by": by, "period": period, "reach_m": reach}
     haul = routing.route(roads, *ends, truck=vehicle, loaded=not empty, **options)

@@ -22,18 +22,29 @@ Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE",
 Crs = Annotated[
     str | None, typer.Option(help='Project into this system, such as EPSG:32750; or "local" for a mine grid.')
 ]
-Layers = Annotated[list[str] | None, typer.Option("--layer", help="Read only this layer. May be repeated.")]
-DrawingUnits = Annotated[
-    str | None, typer.Option("--units", help="A DXF's drawing unit: m, mm, cm, km, in, ft, us-ft.")
+Layers = Annotated[
+    list[str] | None, typer.Option("--layer", help="Read only this layer, sheet or OMF element. Drawings take several.")
+]
+LengthUnit = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="Of the file's coordinates: m, mm, cm, km, in, ft or us-ft.")
 ]
 Nodes = Annotated[str | None, typer.Option(metavar="FILE", help="The node table for an edge table.")]
 Snap = Annotated[float, typer.Option(metavar="M", help="Close gaps between roads up to this size.")]
 OffGrid = Annotated[str, typer.Option(metavar="error|drop", help="What to do with rows that are off the grid.")]
 Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, if the file is ambiguous.")]
 Missing = Annotated[list[float] | None, typer.Option(metavar="CODE", help="A number that means no value, such as -99.")]
-BlockSize = Annotated[str | None, typer.Option("--size", metavar="DX,DY,DZ", help="The parent block size, in metres.")]
+BlockSize = Annotated[str | None, typer.Option("--size", metavar="DX,DY,DZ", help="The parent block size.")]
+Origin = Annotated[str | None, typer.Option(metavar="X,Y,Z", help="The outer corner of the first block.")]
+Shape = Annotated[str | None, typer.Option(metavar="NX,NY,NZ", help="For a whole grid with no coordinates.")]
+Reading = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="rotation_deg, first_index, depth_below or encoding, as in [blocks]."
+    ),
+]
 Columns = Annotated[
-    list[str] | None, typer.Option("--column", metavar="ROLE=NAME", help="Name the x, y, z, dx, dy or dz column.")
+    list[str] | None,
+    typer.Option("--column", metavar="ROLE=NAME", help="Name the x, y, z, dx, dy, dz, ix, iy or iz column."),
 ]
 
 _QUIET_S = 5.0  # between progress lines in a log

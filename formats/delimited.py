@@ -6,18 +6,24 @@ import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from .arrays import Ints
+from .ceilings import require_shape
 from .errors import InputError
-from .spelling import BLANKS, decimal_mark, parse_numbers
-from .text import FilePath, read_utf8
+from .leapfrog import stated_grid
+from .measures import usual_unit
+from .spelling import BLANKS, NUMBER, decimal_mark, parse_numbers
+from .table import Table
+from .text import FilePath
 
+_NOT_ROWS = ("sep=", "variable descriptions:", "variable types:", "variable defaults:")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_NUMBER = re.compile(r"[-+−]?[\d.,' \xa0\u202f]*\d[\d.,]*([eE][-+]?\d+)?")
 _COMMENT = re.compile(rb"\n[ \t]*(#[ #]|#\n|//)[^\n]*")
+_VULCAN_ROWS = re.compile(rb"\nVariable (?:descriptions|types|defaults):[^\n]*")
 _LINES_TO_SNIFF = 300
 
 
@@ -29,12 +35,14 @@ class _Layout:
     units: dict[str, str]
 
 
-def read_delimited(path: FilePath, decimal: str | None) -> tuple[pd.DataFrame, Ints, str, dict[str, str], list[str]]:
-    """The rows, the file line of each, the decimal mark, any units row, and notes on what was assumed."""
-    content, notes = read_utf8(path)
-    head = [line.decode() for line in content[:2_000_000].split(b"\n", _LINES_TO_SNIFF)[:_LINES_TO_SNIFF]
-            if len(line) < 100_000]  # fmt: skip
-    layout = _find_layout(path, head)
+def read_delimited(path: Path, content: bytes, decimal: str | None) -> Table:
+    """`content` is UTF-8 with plain line feeds."""
+    starts = content[:2_000_000].split(b"\n", _LINES_TO_SNIFF)[:_LINES_TO_SNIFF]
+    head, notes = [line.decode(errors="replace") if len(line) < 100_000 else "" for line in starts], []
+    layout = _single_column(head) or _find_layout(path, head)
+    require_shape(path, content.count(b"\n"), len(layout.names))
+    if b"\nVariable " in content[:200_000]:
+        content = _VULCAN_ROWS.sub(b"\n", content, 3)
     if b"#" in content or b"//" in content:
         content = _COMMENT.sub(b"\n", content)
     frame = _parse(path, content, layout)
@@ -46,13 +54,39 @@ def read_delimited(path: FilePath, decimal: str | None) -> tuple[pd.DataFrame, I
         raise InputError(f"{path} has a header but no rows. Export it again with its data.")
     _refuse_spill(path, frame, lines, len(layout.names))
     frame = frame.iloc[:, : len(layout.names)].set_axis(layout.names, axis=1)
-    decimal = decimal or decimal_mark(path, frame, lines, layout.separator)
+    _refuse_repeated_header(path, frame, lines)
+    decimal = decimal or decimal_mark(path, _without_signs(frame), lines, layout.separator)
     if decimal == ",":
         notes.append("Commas in numbers are decimal marks.")
         # Read again as text: the first pass took 1.234 for a fraction.
         frame = _parse(path, content, layout, as_text=True)[keep].reset_index(drop=True)
         frame = frame.iloc[:, : len(layout.names)].set_axis(layout.names, axis=1)
-    return _typed(frame, decimal), lines, decimal, layout.units, notes
+    units = {**layout.units, **dict.fromkeys(_strip_percent_signs(frame), "%")}
+    return Table(_typed(frame, decimal), path.name, lines, decimal, units, tuple(notes), stated_grid(head))
+
+
+def _single_column(head: list[str]) -> _Layout | None:
+    """One number on each line, under a name or not."""
+    name, *cells = (line.strip() for line in head)
+    if not any(cells) or not all(NUMBER.fullmatch(cell) and " " not in cell for cell in cells if cell):
+        return None
+    if re.fullmatch(r"[^\W\d][\w%/() ]*", name):
+        return _Layout(";", [name], 1, {})
+    return _Layout(";", ["value"], 0, {}) if NUMBER.fullmatch(name) and "," not in "".join(head) else None
+
+
+def _strip_percent_signs(frame: pd.DataFrame) -> list[str]:
+    """From the columns in which every value has one, which are returned."""
+    names = []
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        text = frame[name].astype("string").str.strip()
+        if (
+            text.dropna().head(1).str.endswith("%").any()
+            and (text.str.endswith("%") | text.str.lower().isin(BLANKS)).all()
+        ):
+            frame[name] = text.str.removesuffix("%").str.strip()
+            names.append(name)
+    return names
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -63,20 +97,13 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _find_layout(path: FilePath, head: list[str]) -> _Layout:
     best: tuple[float, _Layout] | None = None
-    name, *cells = (line.strip() for line in head or [""])
-    if (
-        re.fullmatch(r"[^\W\d][\w%/()]*", name)
-        and any(cells)
-        and all(_NUMBER.fullmatch(cell) for cell in cells if cell)
-    ):
-        return _Layout(";", [name], 1, {})  # a single column
     for separator in _SEPARATORS:
         rows = {at: _split(line, separator) for at, line in enumerate(head)}
-        rows = {at: row for at, row in rows.items() if any(row) and not head[at].lower().startswith("sep=")}
+        rows = {at: row for at, row in rows.items() if any(row) and not head[at].lower().startswith(_NOT_ROWS)}
         data = {
             at: row
             for at, row in rows.items()
-            if len(row) > 1 and any(map(_NUMBER.fullmatch, row)) and not _is_comment(head[at])
+            if len(row) > 1 and any(map(NUMBER.fullmatch, row)) and not _is_comment(head[at])
         }
         width = Counter(map(len, data.values())).most_common(1)[0][0] if data else 0
         layout = _header_above(rows, data, head, width, separator)
@@ -124,8 +151,8 @@ def _header_above(
 
 
 def _is_units_row(row: list[str]) -> bool:
-    unit = re.compile(r"|[(\[].*[)\]]|-|%|\$.*|.*/.*|m|m3|m³|km|ft|feet|t|kt|kg|s|h|ppm|ppb|pct|deg|°|units?|tonnes")
-    return sum(bool(unit.fullmatch(cell.lower())) for cell in row) > len(row) / 2
+    unit = re.compile(r"|[(\[].*[)\]]|-|\$.*|.*/.*|m3|m³|s|h|deg|°|units?|tons?|text|code|usd")
+    return sum(bool(unit.fullmatch(cell.lower()) or usual_unit(cell)) for cell in row) > len(row) / 2
 
 
 def _parse(path: FilePath, content: bytes, layout: _Layout, *, as_text: bool = False) -> pd.DataFrame:
@@ -178,6 +205,21 @@ def _refuse_spill(path: FilePath, frame: pd.DataFrame, lines: Ints, width: int) 
             f"{path}, line {lines[spilled.argmax()]}: the row has more values than the header's {width} columns. "
             "Remove the stray separator, or name the extra column."
         )
+
+
+def _without_signs(frame: pd.DataFrame) -> pd.DataFrame:
+    _strip_percent_signs(plain := frame.copy(deep=False))
+    return plain
+
+
+def _refuse_repeated_header(path: FilePath, frame: pd.DataFrame, lines: Ints) -> None:
+    if len(frame.columns) > 1 and not len(frame.select_dtypes(include="number").columns):
+        for line in lines[(frame.iloc[:, :2].astype("string") == list(frame.columns[:2])).fillna(False).all(axis=1)][
+            :1
+        ]:
+            raise InputError(
+                f"{path}, line {line}: the header comes again, as when files are joined. Remove that line."
+            )
 
 
 def _typed(frame: pd.DataFrame, decimal: str) -> pd.DataFrame:

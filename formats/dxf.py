@@ -13,10 +13,10 @@ import shapely
 
 from .arrays import Floats
 from .errors import InputError, suggest
+from .measures import METRES
 from .text import read_utf8
 
 _CURVES = {"LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE"}
-_METRES_PER_UNIT = {"m": 1.0, "mm": 0.001, "cm": 0.01, "km": 1000.0, "in": 0.0254, "ft": 0.3048, "us-ft": 1200 / 3937}
 _UNIT_CODES = {0: "m", 1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 21: "us-ft"}
 _CHORD_ERROR_M = 0.02
 _MOST_ENTITIES = 5_000_000
@@ -25,12 +25,12 @@ _MOST_ENTITIES = 5_000_000
 class Drawing:
     """The entities on the chosen layers, with block inserts placed."""
 
-    def __init__(self, path: Path, layers: Sequence[str] | None, units: str | None) -> None:
+    def __init__(self, path: Path, layers: Sequence[str] | None, length_unit: str | None) -> None:
         self.path = path
         document = _open(path)
-        unit = units or _UNIT_CODES.get(document.header.get("$INSUNITS", 0))
-        if unit not in _METRES_PER_UNIT:
-            raise InputError(f"{path}: the drawing unit is not known. State it. {suggest(unit, _METRES_PER_UNIT)}")
+        unit = length_unit or _UNIT_CODES.get(document.header.get("$INSUNITS", 0))
+        if unit not in METRES:
+            raise InputError(f"{path}: the drawing unit is not known. State it. {suggest(unit, METRES)}")
         placed = list(self._placed(document.modelspace(), None, 0))
         known = {layer.lower(): layer for layer, _ in placed}
         for layer in layers or ():
@@ -38,9 +38,9 @@ class Drawing:
                 raise InputError(f"{path} has nothing on layer '{layer}'. {suggest(layer, known.values())}")
         wanted = {layer.lower() for layer in layers or known}
         self.entities = [(layer, entity) for layer, entity in placed if layer.lower() in wanted]
-        self.scale = _METRES_PER_UNIT[unit]
+        self.scale = METRES[unit]
         self.notes: list[str] = []
-        if unit != "m" and not units:
+        if unit != "m" and not length_unit:
             self._weigh_unit(unit, [entity for _, entity in placed])
 
     def _weigh_unit(self, unit: str, entities: list[Any]) -> None:
@@ -56,10 +56,10 @@ class Drawing:
         elif span < 30_000:
             raise InputError(
                 f"{self.path} says its unit is '{unit}', but at {span:,.0f} across it could be in metres. "
-                f'State units = "m" or "{unit}" (--units on the command line).'
+                f'State length_unit = "m" or "{unit}" (--length-unit on the command line).'
             )
         else:
-            self.notes.append(f"Converted from the drawing's unit, '{unit}'. If it is in metres, state units = \"m\".")
+            self.notes.append(f"Converted from the drawing's unit, '{unit}'. If that is wrong, state length_unit.")
 
     def lines(self) -> Iterator[tuple[str, Floats]]:
         from ezdxf import path as paths
@@ -121,8 +121,8 @@ def _open(path: Path) -> Any:
         try:
             document = ezdxf.readfile(path)
         except (OSError, UnicodeError):
-            # Byte-order marks and leading comments trip the strict reader.
-            document = recover.read(io.BytesIO(read_utf8(path)[0]))[0]
+            # Byte-order marks, leading comments and spaces at the ends of lines trip the strict reader.
+            document = recover.read(io.BytesIO(re.sub(rb"[ \t]+\n", b"\n", read_utf8(path)[0])))[0]
     except InputError:
         raise
     except Exception as error:  # ezdxf lets many kinds through from a damaged file

@@ -16,23 +16,25 @@ from .arrays import Floats
 from .crs import is_metric, metric_crs
 from .dxf import Drawing
 from .errors import InputError, place, suggest
+from .measures import METRES, factor
 from .surpac import read_strings
 from .text import existing_file, read_text
+from .vendors import refuse_closed_format
 
 LOCAL = "local"
-_CLOSED_FORMATS = {".dwg": "AutoCAD", ".dgn": "MicroStation", ".dm": "Datamine", ".00t": "Vulcan", ".duf": "Deswik"}
 
 
 def read_lines(
-    source: Any, *, layers: Sequence[str] | None = None, crs: Any = None, units: str | None = None
+    source: Any, *, layers: Sequence[str] | None = None, crs: Any = None, length_unit: str | None = None
 ) -> gpd.GeoDataFrame:
     """One row per line, with its attributes, from DXF, Surpac .str, any GIS file, a GeoDataFrame or shapes.
 
     `layers` are layer names or Surpac string numbers. Lines in another coordinate system are projected into `crs`.
     Longitude and latitude are refused without one; `crs="local"` says that the numbers are metres whatever the file
-    claims. `units` overrides a DXF's drawing unit. `attrs["notes"]` lists what was assumed or left out.
+    claims. `length_unit`, such as "ft", is for shapes with no coordinate system, and overrides a DXF's own.
+    `attrs["notes"]` lists what was assumed or left out.
     """
-    frame = _read(source, layers, crs, units)
+    frame = _read(source, layers, crs, length_unit)
     name, kinds = frame.attrs["source"], frame.geom_type
     keep = kinds.isin(["LineString", "LinearRing"])
     if not keep.any():
@@ -43,10 +45,10 @@ def read_lines(
 
 
 def read_areas(
-    source: Any, *, layers: Sequence[str] | None = None, crs: Any = None, units: str | None = None
+    source: Any, *, layers: Sequence[str] | None = None, crs: Any = None, length_unit: str | None = None
 ) -> gpd.GeoDataFrame:
     """Like `read_lines`, for polygons. Closed lines count as polygons."""
-    frame = _read(source, layers, crs, units, explode=False)
+    frame = _read(source, layers, crs, length_unit, explode=False)
     shapes = frame.geometry.to_numpy().copy()
     for at, shape in enumerate(shapes):
         if shape.geom_type in ("LineString", "LinearRing") and len(shape.coords) > 3:
@@ -66,13 +68,13 @@ def read_areas(
 
 
 def _read(
-    source: Any, layers: Sequence[str] | None, crs: Any, units: str | None, *, explode: bool = True
+    source: Any, layers: Sequence[str] | None, crs: Any, length_unit: str | None, *, explode: bool = True
 ) -> gpd.GeoDataFrame:
     layers = [layers] if isinstance(layers, str) else layers
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         file = existing_file(source)
-        frame, name = _read_file(file, layers, units, notes), file.name
+        frame, name = _read_file(file, layers, length_unit, notes), file.name
     elif isinstance(source, gpd.GeoDataFrame):
         frame, name = source.copy(), source.attrs.get("source", "The GeoDataFrame")
         notes += source.attrs.get("notes", [])
@@ -83,17 +85,20 @@ def _read(
         frame, name = gpd.GeoDataFrame(geometry=gpd.GeoSeries(shapes).reset_index(drop=True)), "The shapes"
     frame = frame[frame.geometry.to_numpy().astype(bool)] if len(frame) else frame
     frame = frame.explode(ignore_index=True) if explode else frame.reset_index(drop=True)
+    is_drawing = name.lower().endswith(".dxf") and isinstance(source, str | os.PathLike)  # which is scaled already
+    if length_unit and not is_drawing and (frame.crs is None or (isinstance(crs, str) and crs == LOCAL)):
+        scale = factor(length_unit, METRES, "length_unit")
+        frame["geometry"] = frame.scale(scale, scale, scale, origin=(0, 0, 0))
     frame = _in_metres(frame, name, crs, notes)
     frame.attrs = {"source": name, "notes": notes}
     return frame
 
 
-def _read_file(file: Path, layers: Sequence[str] | None, units: str | None, notes: list[str]) -> gpd.GeoDataFrame:
+def _read_file(file: Path, layers: Sequence[str] | None, length_unit: str | None, notes: list[str]) -> gpd.GeoDataFrame:
     suffix = file.suffix.lower()
-    if suffix in _CLOSED_FORMATS:
-        raise InputError(f"{file} is in {_CLOSED_FORMATS[suffix]}'s own format. Export it from there as DXF.")
+    refuse_closed_format(file)
     if suffix == ".dxf":
-        drawing = Drawing(file, layers, units)
+        drawing = Drawing(file, layers, length_unit)
         rows = [(layer, shapely.LineString(points)) for layer, points in drawing.lines()]
         notes += [*drawing.notes, *([f"Left out as not lines: {drawing.skipped()}."] if drawing.skipped() else [])]
         return gpd.GeoDataFrame(rows, columns=["layer", "geometry"], geometry="geometry", crs=_crs_beside(file))
@@ -132,7 +137,7 @@ def _read_gis(file: Path, layers: Sequence[str] | None) -> gpd.GeoDataFrame:
             warnings.simplefilter("ignore")
             known = [name for name, kind in pyogrio.list_layers(source) if kind is not None]
             names = known if text is not None else _chosen(file, layers, known)
-            frames = [gpd.read_file(source, layer=name) for name in names]
+            frames = [gpd.read_file(source, layer=name if text is None else 0) for name in names]
     except InputError:
         raise
     except (RuntimeError, ValueError, shapely.errors.GEOSException) as error:

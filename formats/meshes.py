@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Floats, Ints
 from .dxf import Drawing
 from .errors import InputError
+from .measures import METRES, factor
 from .safe_write import replacing_file
 from .surpac import read_dtm
 from .text import FilePath, existing_file, read_bytes, read_text
@@ -41,12 +42,12 @@ def triangles_of(mesh: Any) -> tuple[Floats, Ints]:
     return np.asarray(mesh.points, dtype=np.float64), np.asarray(mesh.regular_faces, dtype=np.int64)
 
 
-def read_mesh(path: FilePath, *, layers: Sequence[str] | None = None, units: str | None = None) -> Any:
+def read_mesh(path: FilePath, *, layers: Sequence[str] | None = None, length_unit: str | None = None) -> Any:
     """The triangles in a file, or None if it is a kind or a drawing that holds only lines."""
     file = existing_file(path)
     suffix = file.suffix.lower()
     if suffix == ".dxf":
-        corners = Drawing(file, layers, units).triangles()
+        corners = Drawing(file, layers, length_unit).triangles()
         if not len(corners):
             return None
         points, triangles = corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3)
@@ -58,9 +59,9 @@ def read_mesh(path: FilePath, *, layers: Sequence[str] | None = None, units: str
         return None
     if not len(triangles) or triangles.min() < 0 or triangles.max() >= len(points):
         raise InputError(f"{file} has no triangles, or some that name missing points. Export the surface again.")
-    if not (np.abs(points[triangles]) < 1e9).all():
+    if points.shape[1:] != (3,) or not (np.abs(points[triangles]) < 1e9).all():
         raise InputError(f"{file} holds a coordinate that is blank or beyond any map. Export the surface again.")
-    return mesh_from(points, triangles)
+    return mesh_from(points * (1 if suffix == ".dxf" else factor(length_unit or "m", METRES, "length_unit")), triangles)
 
 
 def _read_exchange_mesh(file: Path) -> tuple[Floats, Ints]:
@@ -113,6 +114,11 @@ def _read_stl(file: Path) -> tuple[Floats, Ints]:
 def _read_ply(file: Path) -> tuple[Floats, Ints]:
     import meshio
 
+    content = read_bytes(file)
+    end = re.search(rb"(?m)^end_header\s*$", content[:1_000_000])
+    # meshio would wait for ever for the rest.
+    if not end or sum(map(int, re.findall(rb"element\s+\w+\s+(\d{1,30})", content[: end.start()]))) > len(content):
+        raise ValueError("it ends early")
     try:
         mesh = meshio.ply.read(file)
     except (meshio.ReadError, AssertionError, AttributeError) as error:

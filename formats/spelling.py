@@ -1,5 +1,7 @@
 """Numbers as people spell them: decimal commas, thousands separators and words for "no value"."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from .errors import InputError
 from .text import FilePath
 
 BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+NUMBER = re.compile(r"[-+−]?[\d.,' \xa0\u202f]*\d[.,]?(?:[eE][-+]?\d+)?(?: ?%)?")
 
 _GAPS = "[ '’\xa0\u202f]"  # noqa: RUF001
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"

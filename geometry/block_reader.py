@@ -1,7 +1,6 @@
 """From a table of centroids to a checked block model."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -11,21 +10,22 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints, Mask, as_point
 from ..formats.crs import metric_crs
-from ..formats.errors import InputError, place, suggest
-from ..formats.tables import Table, read_table
+from ..formats.errors import InputError, place
+from ..formats.missing import blank_codes, code_notes
+from ..formats.table import Table
+from ..formats.table_reader import read_table
 from ..formats.text import FilePath
+from .block_positions import Positions, positions_of
 from .blocks import BlockModel
 from .grid import Grid, turn
 from .grid_fit import Lattice, fit_lattice, tolerance
 
 MOST_CELLS = 200_000_000
+_LEAST_VOID_CELLS = 100  # between a model and a few rows, for those to count as mistyped
 
-_SPELLINGS = {
-    "x": ("xc", "centroid_x", "xcentre", "xcenter", "xworld", "x", "x_m", "easting", "east", "este", "mid_x"),
-    "y": ("yc", "centroid_y", "ycentre", "ycenter", "yworld", "y", "y_m", "northing", "north", "norte", "mid_y"),
-    "z": ("zc", "centroid_z", "zcentre", "zcenter", "zworld", "z", "z_m", "elevation", "elev", "rl", "cota", "mid_z"),
-    **{f"d{a}": (f"d{a}", f"{a}inc", f"dim_{a}", f"size_{a}", f"{a}size", f"{a}length") for a in "xyz"},
-}
+
+class RepeatedBlocksError(InputError):
+    blocks: BlockModel
 
 
 def read_blocks(
@@ -35,120 +35,107 @@ def read_blocks(
     size: Sequence[float] | None = None,
     origin: Sequence[float] | None = None,
     rotation_deg: float | None = None,
+    shape: Sequence[int] | None = None,
+    first_index: int | None = None,
+    length_unit: str | None = None,
+    depth_below: float | None = None,
     off_grid: Literal["error", "drop"] = "error",
     missing: Sequence[float] = (),
+    layer: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     crs: Any = None,
 ) -> BlockModel:
-    """Read block centroids, in metres, from a file or a frame, and infer the grid they lie on.
+    """Read blocks from a file or a frame, and infer the grid that they lie on. The model is in metres.
 
-    `columns` names the x, y, z and (for sub-blocks) dx, dy, dz columns where the usual names do not apply.
+    `columns` names x, y and z, dx, dy and dz (for sub-blocks), or ix, iy and iz, where the usual names do not apply.
     `size` (of a parent cell), `origin` (a corner of any cell) and `rotation_deg` (anticlockwise from east) replace
-    what would be inferred. `missing` lists codes such as -99 that mean "no value".
+    what would be inferred. Blocks with indices, which count from `first_index`, need the size and the first block's
+    corner. Blocks with neither need the grid's `shape` too. Lengths are in `length_unit`, such as "ft". With
+    `depth_below`, z is a depth below that elevation. `missing` lists codes such as -99 that mean "no value".
+    `layer` is a workbook's sheet or an OMF element.
     """
     if off_grid not in ("error", "drop"):
         raise InputError(f'off_grid is {off_grid!r}. Give "error" or "drop".')
-    table = source if isinstance(source, Table) else read_table(source, decimal=decimal)
+    table = source if isinstance(source, Table) else read_table(source, layer=layer, decimal=decimal, encoding=encoding)
     if table.frame.empty:
         raise InputError(f"{table.name} has no rows. Give at least one block.")
-    names, size_names = _geometry_columns(table, columns or {})
-    table = blank_codes(table, missing, keep=[*names, *size_names])
-    points = np.column_stack([table.numbers(name) for name in names])
-    _refuse_far_points(table, points)
-    sizes = _row_sizes(table, size_names)
-    parent = None if size is None else three_numbers("size", size, positive=True)
-    if parent is None and sizes is not None:
-        parent = sizes.max(axis=0)
-    if sizes is not None and parent is not None and np.allclose(sizes, parent, atol=2e-3):
-        sizes = None
-
-    if sizes is None or parent is None:
-        lattice = fit_lattice(points, parent, rotation_deg)
-    else:
-        lattice = _parent_lattice(points, sizes, parent, rotation_deg)
-    notes = [*table.notes]
-    size_is_known = not np.isnan(lattice.size).any()
-    if not size_is_known:
-        guess = float(np.nanmin(lattice.size)) if np.isfinite(lattice.size).any() else 1.0
-        lattice = replace(lattice, size=np.nan_to_num(lattice.size, nan=guess))
-        notes.append(f"The model is one block thick, so its blocks were taken to be {guess:g} m in that direction.")
-    if origin is not None:
-        lattice = replace(
-            lattice, anchor=three_numbers("origin", origin) + turn(lattice.size / 2, lattice.rotation_deg)
+    given: dict[str, Any] = {"size": size, "origin": origin, "rotation_deg": rotation_deg, "shape": shape}
+    stated = replace(table.grid, **{key: value for key, value in given.items() if value is not None})
+    found = positions_of(table, stated, columns or {}, first_index, length_unit, depth_below)
+    table, points, sizes = blank_codes(found.table, missing, keep=found.read_columns), found.points, found.sizes
+    notes = [*table.notes, *code_notes(table, found.read_columns)]
+    x, y, z = found.names
+    if stated.is_irregular:
+        grid, sizes = _level_grid(found)
+        notes.append(
+            "The model is tilted or unevenly spaced. Its blocks keep their centres and volumes, as sub-blocks "
+            "of a level grid. For an exact plan, export it on a level, even one."
         )
-
+        indices = grid.indices(points).astype(np.int32)
+        return BlockModel(table, grid, indices, (x, y, z), sizes, metric_crs(crs), tuple(notes))
+    lattice, sizes, size_is_known = _lattice(found, notes)
     indices, errors = _locate(lattice, points, sizes)
     stray = np.asarray((errors > [tolerance(each) for each in lattice.size]).any(axis=1))
+    if stray.any() and (off_grid == "error" or stray.mean() > 0.5):
+        raise InputError(_stray_message(table, found.names, points, errors, stray, lattice))
+    stray[~stray] = far = _far_rows(indices[~stray])
+    if far.any() and off_grid == "error":
+        raise InputError(
+            f"{table.where(*np.flatnonzero(stray))}: the block at {place(points[stray][0])} lies far from all the "
+            'others. Correct the row, or set blocks.off_grid = "drop" (--off-grid drop).'
+        )
     if stray.any():
-        if off_grid == "error" or stray.mean() > 0.5:
-            raise InputError(_stray_message(table, names, points, errors, stray, lattice))
         notes.append(f"Dropped as off the grid: {table.where(*np.flatnonzero(stray))}.")
         table, points, indices = table.take(~stray), points[~stray], indices[~stray]
         sizes = None if sizes is None else sizes[~stray]
     grid = _bounded_grid(table, lattice, points, indices)
     indices = (indices - indices.min(axis=0)).astype(np.int32)
-    x, y, z = names
     blocks = BlockModel(table, grid, indices, (x, y, z), sizes, metric_crs(crs), tuple(notes), size_is_known)
     _refuse_overlaps(blocks, points)
     return blocks
 
 
-def coordinate_columns(table: Table) -> list[str] | None:
-    """The table's x, y and z columns, if it has all three under their usual names."""
-    names = [name for axis in "xyz" if (name := table.find(_SPELLINGS[axis]))]
-    return names if len(names) == 3 else None
+def _lattice(found: Positions, notes: list[str]) -> tuple[Lattice, Floats | None, bool]:
+    """With the sub-blocks' sizes, if it has any, and whether the parent's size is known."""
+    points, sizes, parent = found.points, found.sizes, found.size
+    if parent is None and sizes is not None:
+        parent = sizes.max(axis=0)
+    if sizes is not None and parent is not None and np.allclose(sizes, parent, atol=2e-3):
+        sizes = None
+    if sizes is None or parent is None:
+        lattice = fit_lattice(points, parent, found.rotation_deg)
+    else:
+        lattice = _parent_lattice(points, sizes, parent, found.rotation_deg)
+    if is_flat := bool(np.isnan(lattice.size).any()):
+        guess = float(np.nanmin(lattice.size)) if np.isfinite(lattice.size).any() else 1.0
+        lattice = replace(lattice, size=np.nan_to_num(lattice.size, nan=guess))
+        notes.append(f"The model is one block thick, so its blocks were taken to be {guess:g} m in that direction.")
+    if found.origin is not None:
+        lattice = replace(lattice, anchor=found.origin + turn(lattice.size / 2, lattice.rotation_deg))
+    return lattice, sizes, found.size_is_known and not is_flat
 
 
-def _geometry_columns(table: Table, stated: Mapping[str, str]) -> tuple[list[str], list[str]]:
-    for role in stated:
-        if role not in _SPELLINGS:
-            raise InputError(f"columns has an unknown role '{role}'. {suggest(role, _SPELLINGS)}")
-    found = {
-        role: table.column(stated[role]) if role in stated else table.find(_SPELLINGS[role]) for role in _SPELLINGS
-    }
-    has_sizes = any(found[role] for role in ("dx", "dy", "dz"))
-    for role, name in found.items():
-        if name is None and (has_sizes or len(role) == 1):
-            raise InputError(
-                f"{table.name} has no column for {role} among: {', '.join(table.frame.columns[:20])}. "
-                f'Rename the column to {role.upper()}, or set blocks.columns.{role} = "its name".'
-            )
-        if name and re.search(r"(^|[(\[ _])(ft|feet)\b", f"{name} {table.units.get(name, '')}".lower()):
-            raise InputError(f"{table.name}: column '{name}' is in feet. Convert the model to metres.")
-    names = [name for name in found.values() if name]
-    return names[:3], names[3:]
+def _level_grid(found: Positions) -> tuple[Grid, Floats]:
+    """One that holds every block of an irregular model whole, and the blocks' sizes."""
+    assert found.size is not None
+    sizes = np.tile(found.size, (len(found.points), 1)) if found.sizes is None else found.sizes
+    lattice = Lattice(found.points[0], found.size, found.rotation_deg or 0.0)
+    offsets = lattice.offsets(found.points)
+    ends = np.rint(np.vstack([offsets - 0.499 * sizes, offsets + 0.499 * sizes]) / found.size).astype(np.int64)
+    return _bounded_grid(
+        found.table.take(np.tile(np.arange(len(sizes)), 2)), lattice, np.tile(found.points, (2, 1)), ends
+    ), sizes
 
 
-def blank_codes(table: Table, codes: Sequence[float], keep: list[str]) -> Table:
-    if not len(codes):
-        return table
-    frame = table.frame.copy()
-    for name in frame.select_dtypes(include="number").columns.difference(keep):
-        frame[name] = frame[name].mask(frame[name].isin(codes))
-    return replace(table, frame=frame)
-
-
-def _refuse_far_points(table: Table, points: Floats) -> None:
-    far = np.flatnonzero((np.abs(points) > 1e9).any(axis=1))
-    if len(far):
-        raise InputError(f"{table.where(*far)}: a coordinate is beyond any map. Correct or remove the row.")
-
-
-def three_numbers(name: str, values: Sequence[float], *, positive: bool = False) -> Floats:
-    triple = np.asarray(values, dtype=np.float64)
-    if triple.shape != (3,) or not np.isfinite(triple).all() or (positive and (triple <= 0).any()):
-        raise InputError(f"{name} is {values}. Give three {'positive ' * positive}numbers, for x, y and z.")
-    return triple
-
-
-def _row_sizes(table: Table, names: list[str]) -> Floats | None:
-    if not names:
-        return None
-    sizes = np.column_stack([table.numbers(name) for name in names])
-    flat = np.flatnonzero((sizes <= 0).any(axis=1))
-    if len(flat):
-        raise InputError(f"{table.where(*flat)}: the block's size is {place(sizes[flat[0]])}. Sizes must be positive.")
-    return sizes
+def _far_rows(indices: Ints) -> Mask:
+    """A few rows that are on the grid, but further from the rest than those span: a mistyped digit, most likely."""
+    few, far = min(3 + len(indices) // 1000, len(indices) // 10), np.zeros(len(indices), dtype=bool)
+    for values in indices.T if few and np.ptp(indices, axis=0).max() > _LEAST_VOID_CELLS else ():
+        low, high = np.partition(values, (few, len(values) - 1 - few))[[few, -1 - few]]
+        reach = max(2 * (high - low), _LEAST_VOID_CELLS)
+        far |= (values < low - reach) | (values > high + reach)
+    return far
 
 
 def _parent_lattice(points: Floats, sizes: Floats, parent: Floats, rotation_deg: float | None) -> Lattice:
@@ -227,10 +214,12 @@ def _refuse_overlaps(blocks: BlockModel, points: Floats) -> None:
     if len(repeats):
         rows = np.flatnonzero(keys == keys[repeats[0]])
         more = f" {len(repeats) - len(rows) + 1:,} more rows repeat a block." * (len(repeats) >= len(rows))
-        raise InputError(
+        error = RepeatedBlocksError(
             f"{blocks.source.where(*rows)}: the block at {place(points[rows[0]])} is listed {len(rows)} times."
             f"{more} Keep one row for each block."
         )
+        error.blocks = blocks
+        raise error
     if blocks.is_sub_blocked:
         parents = pd.factorize(blocks.cells)[0]
         fill = np.bincount(parents, blocks.volumes_m3) / blocks.grid.cell_volume_m3

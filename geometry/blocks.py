@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..formats.arrays import Array, Floats, Ints, Mask
 from ..formats.errors import InputError
-from ..formats.tables import Table, as_labels
+from ..formats.missing import likely_code
+from ..formats.table import Table, as_labels
 from .grid import Grid
 
 PerBlock: TypeAlias = str | ArrayLike
@@ -55,7 +56,7 @@ class BlockModel:
     def volumes_m3(self) -> Floats:
         if not self.size_is_known:
             raise InputError(
-                f"{self.source.name} is one block thick, so the size of its blocks cannot be inferred. "
+                f"{self.source.name} has no coordinates or is one block thick, so its block size is not known. "
                 "State it with blocks.size = [dx, dy, dz]."
             )
         return np.full(len(self), self.grid.cell_volume_m3) if self.sub_sizes is None else self.sub_sizes.prod(axis=1)
@@ -78,6 +79,16 @@ class BlockModel:
         if len(wrong):
             raise InputError(f"{self.source.where(*wrong)}: the value is {numbers[wrong[0]]}. Give a finite number.")
         return numbers
+
+    def grade(self, name: str) -> Floats:
+        """A column that is to be averaged, with NaN for blanks. A code such as -99 would pass for a grade in a mean."""
+        values = self.values(name, allow_missing=True)
+        if (code := likely_code(values)) is not None and (code < -2 or code > 1e6):
+            raise InputError(
+                f"{self.source.where(*np.flatnonzero(values == code))}: {name} = {code:g} cannot be a grade. "
+                f'If it means "no value", list it in blocks.missing = [{code:g}].'
+            )
+        return values
 
     def labels(self, labels: PerBlock) -> Array:
         """One name per block, such as a rock type, as text."""

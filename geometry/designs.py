@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -14,24 +13,28 @@ from ..formats.arrays import Floats, Ints
 from ..formats.errors import InputError, require_between
 from ..formats.linework import read_lines
 from ..formats.meshes import mesh_from, read_mesh
-from ..formats.tables import read_table
+from ..formats.points import table_points
+from ..formats.table_reader import is_table_file, read_table
 from ..formats.text import FilePath
 
 
 def read_surface(
-    path: FilePath, *, layers: Sequence[str] | None = None, crs: Any = None, units: str | None = None
+    path: FilePath, *, layers: Sequence[str] | None = None, crs: Any = None, length_unit: str | None = None
 ) -> Any:
     """A pit shell or a topography as a PyVista mesh in float64.
 
     The file holds triangles (DXF, Surpac .dtm, STL, OBJ, PLY, VTK), strings to triangulate (DXF, Surpac .str,
-    GIS files), or points (CSV with x, y and z).
+    GIS files), or points (a table with x, y and z).
     """
-    if Path(path).suffix.lower() in (".csv", ".txt", ".xyz"):
-        table = read_table(path)
-        points = np.column_stack([table.numbers(name) for name in "xyz"])
+    if is_table_file(path):
+        points = table_points(read_table(path), length_unit)
         return mesh_from(*_triangulate(points, np.empty((0, 2), dtype=np.int64), str(path)))
-    mesh = read_mesh(path, layers=layers, units=units)
-    return mesh if mesh is not None else surface_from_strings(read_lines(path, layers=layers, crs=crs, units=units))
+    mesh = read_mesh(path, layers=layers, length_unit=length_unit)
+    return (
+        mesh
+        if mesh is not None
+        else surface_from_strings(read_lines(path, layers=layers, crs=crs, length_unit=length_unit))
+    )
 
 
 def surface_from_strings(strings: gpd.GeoDataFrame) -> Any:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints, as_point
 from ..formats.errors import InputError, place
-from ..formats.tables import Table
-from .block_reader import MOST_CELLS, three_numbers
+from ..formats.table import Table
+from .block_positions import three_numbers
+from .block_reader import MOST_CELLS
 from .blocks import BlockModel, PerBlock
 from .grid import Grid
 from .grid_fit import tolerance
@@ -54,7 +55,7 @@ def reblock(
     for name in totals:
         frame[name] = total(blocks.values(name))
     for name in grades:
-        values = blocks.values(name, allow_missing=True)[rows]
+        values = blocks.grade(name)[rows]
         mean = np.bincount(cell, np.nan_to_num(values) * weights) / np.bincount(cell, weights)
         frame[name] = np.where(np.bincount(cell, ~np.isnan(values)) > 0, mean, np.nan)
     for name in labels:

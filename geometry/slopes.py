@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..formats.arrays import Ints
 from ..formats.errors import InputError, require_between
-from ..formats.tables import label_text
+from ..formats.table import label_text
 from .blocks import BlockModel
 from .grid import Grid
 from .jit import kernel

@@ -143,7 +143,7 @@ def mining_units(
         if name in _OWN_COLUMNS:
             raise InputError(f"'{name}' is the name of a column that every unit table has. Rename yours.")
     for name in grades:
-        table[name] = mean(np.nan_to_num(blocks.values(name, allow_missing=True)))
+        table[name] = mean(np.nan_to_num(blocks.grade(name)))
     for name, values in (labels or {}).items():
         is_text = isinstance(values, str) or np.asarray(values).dtype.kind not in "iub"
         table[name] = commonest(unit, (blocks.labels(values) if is_text else np.asarray(values))[rows], weights)

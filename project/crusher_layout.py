@@ -26,13 +26,13 @@ def _feeds(own: settings.Crusher, hauls: routing.Hauls) -> list[str]:
 
 
 def site_points(own: settings.Crusher, hauls: routing.Hauls) -> dict[str, Any]:
-    """A stated site takes the place of a candidate of the same name."""
+    """The candidates. A stated site takes the place of one of the same name."""
     plant = _feeds(own, hauls)[0]
     options: dict[str, Any] = {"pad_m": own.pad_m, "max_sites": own.max_sites, "final_floors": own.final_floors}
     found = routing.candidate_sites(hauls, plant, **options) if own.max_sites else {}
     if not found and not own.sites:
         raise InputError("There is no site for it. Add sites, raise max_sites, or lower pad_m.")
-    return {**found, **own.sites}
+    return dict(found)
 
 
 def crusher_of(inputs: Inputs, hauls: routing.Hauls) -> tuple[scheduling.InPitCrusher | None, list[str]]:

@@ -10,8 +10,7 @@ import pandas as pd
 from .. import geometry, routing
 from ..formats.arrays import Floats, Ints
 from ..formats.errors import InputError, place, require_between
-from ..formats.tables import Table
-from ..geometry.block_reader import coordinate_columns
+from ..formats.table import Table
 from ..viz import Results
 from .folder import read_results
 
@@ -27,7 +26,7 @@ def stage_of(blocks: geometry.BlockModel, folder: Path, period: int) -> tuple[ge
     results = read_results(folder)
     require_between("The period", period, 1, results.summary["periods"])
     table = results.tables["block_schedule"]
-    rows = block_rows(Table(table, f"{folder.name}/block_schedule.csv"), blocks)
+    rows = block_rows(Table(table, f"{folder.name}/block_schedule.csv"), blocks, table[["x", "y", "z"]].to_numpy())
     periods, pushbacks = np.full(len(blocks), np.inf), np.zeros(len(blocks), dtype=np.int64)
     periods[rows], pushbacks[rows] = _block_periods(results), table["pushback"]
     if not (periods == period).any():
@@ -36,9 +35,8 @@ def stage_of(blocks: geometry.BlockModel, folder: Path, period: int) -> tuple[ge
     return blocks.select(is_left), Stage((pushbacks * (periods == period))[is_left], _roads_in(results, period, blocks))
 
 
-def block_rows(table: Table, blocks: geometry.BlockModel) -> Ints:
-    """The model's row for each point in a table with coordinates."""
-    points = np.column_stack([table.numbers(name) for name in coordinate_columns(table) or "xyz"])
+def block_rows(table: Table, blocks: geometry.BlockModel, points: Floats) -> Ints:
+    """The model's row for each of a table's points."""
     cells = blocks.grid.indices(points)
     inside = ((cells >= 0) & (cells < blocks.grid.shape)).all(axis=1)
     rows = np.full(len(points), -1)

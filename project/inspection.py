@@ -9,13 +9,13 @@ import numpy as np
 from .. import geometry, routing
 from ..formats.errors import InputError
 from ..formats.meshes import read_mesh
-from ..formats.tables import read_table
+from ..formats.table import Table
+from ..formats.table_reader import is_table_file, read_table
+from ..geometry.block_reader import RepeatedBlocksError
 from ..routing.road_reader import is_edge_table
 from .inputs import load_inputs
 from .project_file import read_project
 
-_TABLES = (".csv", ".txt", ".tsv", ".dat", ".gz", ".parquet", ".pq")
-_USUAL_CODES = (-9, -99, -999, -9999, -99999, -1e30, -1e21)
 _MOST_LABELS_SHOWN = 8
 
 
@@ -27,11 +27,13 @@ def inspect_file(
         inputs = load_inputs(read_project(file))
         notes = [*inputs.notes, *(inputs.roads.graph["notes"] if inputs.roads is not None else ())]
         return _block_facts(inputs.blocks) | {"kind": "project", "destinations": inputs.places, "notes": notes}, {}
-    if file.suffix.lower() in _TABLES and not road_options["nodes"]:
-        table = read_table(file, decimal=block_options["decimal"])
+    if is_table_file(file) and not road_options["nodes"]:
+        table = read_table(file, **{key: block_options.get(key) for key in ("layer", "decimal", "encoding")})
         if not is_edge_table(table):
-            return _block_facts(geometry.read_blocks(table, crs=road_options["crs"], **block_options)), {}
-    elif file.is_file() and (mesh := read_mesh(file, layers=road_options["layers"], units=road_options["units"])):
+            return _table_facts(table, block_options), {}
+    elif file.is_file() and (
+        mesh := read_mesh(file, layers=road_options["layers"], length_unit=road_options["length_unit"])
+    ):
         low, high = np.reshape(mesh.bounds, (3, 2)).T.tolist()
         return {
             "kind": "surface",
@@ -58,6 +60,16 @@ def inspect_file(
     return facts, {"findings": findings, "roads": routing.roads_to_geodataframe(roads)}
 
 
+def _table_facts(table: Table, options: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return _block_facts(geometry.read_blocks(table, **options))
+    except RepeatedBlocksError as error:
+        if not table.grid.may_be_samples:
+            raise
+        facts = _block_facts(error.blocks)
+        return facts | {"kind": "points", "notes": [*facts["notes"], f"These cannot be planned as blocks. {error}"]}
+
+
 def _block_facts(blocks: geometry.BlockModel) -> dict[str, Any]:
     columns, labels, notes = {}, {}, list(blocks.notes)
     for name, cells in blocks.source.frame.items():
@@ -72,17 +84,6 @@ def _block_facts(blocks: geometry.BlockModel) -> dict[str, Any]:
         known = values[~np.isnan(values)]
         spread = {key: float(getattr(known, key)()) if len(known) else None for key in ("min", "max", "mean")}
         columns[name] = spread | {"missing": len(values) - len(known)}
-        if (
-            len(known)
-            and known.min() in _USUAL_CODES
-            and (known[known > known.min()] >= 0).all()
-            and name not in blocks.coordinate_columns
-        ):
-            code = f"{known.min():g}"
-            notes.append(
-                f"{name} is {code} in {(known == known.min()).sum():,} rows and never otherwise negative. If that "
-                f'means "no value", its figures are off: pass --missing {code}, or set blocks.missing = [{code}].'
-            )
     return {
         "kind": "block model",
         "blocks": len(blocks),

@@ -14,8 +14,10 @@ from ..formats.errors import InputError, NoRouteError
 from ..routing.graph import edge_ends
 from ..routing.ramps import roads_reach
 from ..scheduling.costing import block_accounts
+from .block_input import TONNES
 from .crusher_layout import site_points
-from .inputs import ORE_OR_WASTE, TONNES, Inputs
+from .drawings import areas_in, in_metres, surface_in
+from .inputs import ORE_OR_WASTE, Inputs
 
 _SHELL_STEPS = np.linspace(0.1, 1.0, 37)
 _USUAL_CUTS = 1000
@@ -62,15 +64,15 @@ class _Values:
 def lay_out(inputs: Inputs, announce: Callable[[str], None]) -> Layout:
     settings, blocks = inputs.project.settings, inputs.blocks
     announce("finding the pit")
-    with inputs.project.section("pit"):
+    with inputs.project._section("pit"):
         precedence = geometry.slope_precedence(blocks, inputs.slope, benches=settings.pit.benches)
     mask, values, shells = _pit(inputs, precedence)
     tonnes = blocks.values(TONNES)
     table = geometry.pit_by_pit(blocks, shells, tonnes=tonnes, ore_t=tonnes * values.is_ore, value=values(1.0))
     announce("forming pushbacks and cuts")
-    with inputs.project.section("pushbacks"):
+    with inputs.project._section("pushbacks"):
         pushbacks = _pushbacks(inputs, precedence, shells)
-    with inputs.project.section("units"):
+    with inputs.project._section("units"):
         units = _units(inputs, precedence, pushbacks, values)
     announce("routing hauls")
     hauls = route_units(inputs, units)
@@ -79,8 +81,9 @@ def lay_out(inputs: Inputs, announce: Callable[[str], None]) -> Layout:
     units = units.with_precedence(hauls.access_precedence(clear_ramp=settings.units.clear_ramp))
     if settings.crusher and settings.crusher.mode != "trucks":
         announce("finding crusher sites")
-        with inputs.project.section("crusher"):
+        with inputs.project._section("crusher"):
             sites = site_points(settings.crusher, hauls)
+        sites |= {name: in_metres(settings, where) for name, where in settings.crusher.sites.items()}
         hauls = route_units(inputs, units, sites)
     notes = [*hauls.notes, *_edge_notes(blocks, mask)]
     return Layout(
@@ -148,7 +151,7 @@ def _loose_blocks(blocks: geometry.BlockModel, mask: Mask) -> geometry.Units:
 
 def _given_pit(inputs: Inputs) -> Mask | None:
     pit, blocks = inputs.project.settings.pit, inputs.blocks
-    with inputs.project.section("pit"):
+    with inputs.project._section("pit"):
         if inputs.stage:
             if pit.shell or pit.column or pit.exclude or inputs.project.settings.roads.protect:
                 raise InputError("[long_term] says what is mined. Remove shell, column, exclude and roads.protect.")
@@ -157,21 +160,21 @@ def _given_pit(inputs: Inputs) -> Mask | None:
             return None
         if (pit.shell and pit.column) or pit.exclude or inputs.project.settings.roads.protect:
             raise InputError("A given pit is taken as it is. Keep one of shell, column, and exclude or roads.protect.")
-        mask = blocks.groups(pit.column) > 0 if pit.shell is None else _inside(blocks, pit.shell)
+        mask = blocks.groups(pit.column) > 0 if pit.shell is None else _inside(inputs, pit.shell)
         if not mask.any():
             raise InputError("No block lies in the given pit. Check that it uses the block model's coordinates.")
         return mask
 
 
-def _inside(blocks: geometry.BlockModel, shell: Any) -> Mask:
-    return geometry.shell_fractions(blocks, geometry.read_surface(shell, crs=blocks.crs)) >= 0.5
+def _inside(inputs: Inputs, shell: Any) -> Mask:
+    return geometry.shell_fractions(inputs.blocks, surface_in(inputs.project.settings, shell)) >= 0.5
 
 
 def _excluded(inputs: Inputs) -> Mask:
     settings, blocks = inputs.project.settings, inputs.blocks
     excluded = np.zeros(len(blocks), dtype=bool)
     if settings.pit.exclude:
-        excluded = geometry.blocks_in_areas(blocks, settings.pit.exclude)
+        excluded = geometry.blocks_in_areas(blocks, areas_in(settings, settings.pit.exclude))
         if not excluded.any():
             raise InputError(
                 f"{settings.pit.exclude.name} covers no block. Check that it uses the model's coordinates."
@@ -194,7 +197,7 @@ def _pushbacks(inputs: Inputs, precedence: geometry.Precedence, shells: geometry
     if sum(map(bool, (own.column, own.shells, own.count))) > 1:
         raise InputError("Pushbacks come from a count, a column or shells. Keep one.")
     if own.column or own.shells:
-        stated = own.column or geometry.pushbacks_from_pits(blocks, [_inside(blocks, file) for file in own.shells])
+        stated = own.column or geometry.pushbacks_from_pits(blocks, [_inside(inputs, file) for file in own.shells])
         numbers = blocks.groups(stated) * mask
         if not numbers.any():
             raise InputError("No block of the pit is in any of these pushbacks. Check the column or the coordinates.")
@@ -236,7 +239,7 @@ def _units(inputs: Inputs, precedence: geometry.Precedence, pushbacks: Ints, val
                 f'Number it, or mine only the numbered blocks with pit.column = "{own.column}".'
             )
     elif own.polygons:
-        numbers = geometry.cuts_from_polygons(blocks, own.polygons, pushbacks > 0)
+        numbers = geometry.cuts_from_polygons(blocks, areas_in(inputs.project.settings, own.polygons), pushbacks > 0)
     else:
         for name in inputs.labels:  # rock that may not go to the same places never shares a cut
             codes, distinct = pd.factorize(blocks.labels(name), sort=True)
@@ -266,9 +269,13 @@ def route_units(inputs: Inputs, units: geometry.Units, sites: dict[str, Any] | N
 
 def _roads(inputs: Inputs, units: geometry.Units, drawn: nx.DiGraph | None, generate: bool | None) -> nx.DiGraph:
     settings = inputs.project.settings
-    with inputs.project.section("destinations"):
+    with inputs.project._section("destinations"):
         if generate is not False:
-            options = {"design": inputs.design, "exits": settings.ramps.exits, "reach_m": settings.roads.reach_m}
+            options: dict[str, Any] = {
+                "design": inputs.design,
+                "exits": [in_metres(settings, each) for each in settings.ramps.exits],
+                "reach_m": settings.roads.reach_m,
+            }
             return routing.lay_ramps(units, inputs.places, roads=drawn, **options)
     if drawn is None:
         raise InputError(f"{inputs.project.file.name}: with ramps.generate = false, roads.file must name the roads.")
@@ -279,7 +286,7 @@ def _hauls(
     inputs: Inputs, units: geometry.Units, roads: nx.DiGraph, sites: dict[str, Any] | None = None
 ) -> routing.Hauls:
     own, factors = inputs.project.settings.roads, inputs.emissions
-    with inputs.project.section("roads"):
+    with inputs.project._section("roads"):
         return routing.find_hauls(
             roads,
             units,

@@ -62,16 +62,16 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
     announce("reading")
     settings, inputs = project.settings, load_inputs(project)
     layout = lay_out(inputs, announce)
-    with project.section("crusher"):
+    with project._section("crusher"):
         crusher, notes = crusher_of(inputs, layout.hauls)
     layout = replace(layout, notes=[*layout.notes, *notes])
-    with project.section("access"):
+    with project._section("access"):
         access = settings.access and geometry.access_sets(layout.units, **settings.access.given("slope_rule"))
-    with project.section("actuals"):
+    with project._section("actuals"):
         actuals = read_actuals(settings.actuals, inputs) if settings.actuals else None
-    with project.section("uncertainty"):
+    with project._section("uncertainty"):
         uncertainty = uncertainty_of(settings.uncertainty, inputs.realisations) if settings.uncertainty else None
-    with project.section("uncertainty" if uncertainty else "limits"):
+    with project._section("uncertainty" if uncertainty else "limits"):
         problem = scheduling.Problem(
             units=layout.units,
             hauls=layout.hauls,
@@ -93,7 +93,7 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
             shovels=inputs.shovels,
             actuals=actuals,
             uncertainty=uncertainty,
-            trucks=inputs.fleet,
+            fleet=inputs.fleet,
         )
     return Mine(problem, inputs, layout)
 

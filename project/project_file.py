@@ -36,7 +36,7 @@ class Project:
         return self.settings.name or self.file.stem
 
     @contextmanager
-    def section(self, name: str) -> Iterator[None]:
+    def _section(self, name: str) -> Iterator[None]:
         """Errors raised inside say which part of the file they come from."""
         try:
             yield

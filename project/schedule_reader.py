@@ -10,16 +10,19 @@ import pandas as pd
 from .. import geometry, scheduling
 from ..formats.arrays import Array, Ints
 from ..formats.errors import InputError
-from ..formats.tables import Table, read_table
+from ..formats.points import coordinate_columns, table_points
+from ..formats.table import StatedGrid, Table
+from ..formats.table_reader import read_table
 from ..formats.text import FilePath
-from ..geometry.block_reader import coordinate_columns
+from ..geometry.block_positions import positions_of
 from ..scheduling.auditing.ledger import STATED
 from ..scheduling.past import Past
 from ..scheduling.uncertainty import PARTS
 from ..scheduling.unit_accounts import unit_accounts
 from . import settings
+from .block_input import TONNES
 from .cycle import block_rows
-from .inputs import TONNES, Inputs
+from .inputs import Inputs
 from .layout import route_units
 
 _LABELS = ("site", "shovel", "area", "truck", "grade_class", "stockpile", "destination")
@@ -48,7 +51,7 @@ def read_schedule(
         table, periods = table.take(periods > 0), periods[periods > 0]
     notes, stated = list(table.notes), STATED if table.find(["source"]) else ()
     if problem.uncertainty and not (stated and _file_beside(source, "policy")):
-        problem, stated = replace(problem, uncertainty=None, trucks=(), shovels=(), whole_units=False), ()
+        problem, stated = replace(problem, uncertainty=None, fleet=(), shovels=(), whole_units=False), ()
         notes.append(
             "With no policy.csv beside these moves, they were checked on the average orebody alone, and priced "
             "without the fleet, the shovels or smoothness. The figures do not compare with a plan under uncertainty."
@@ -60,7 +63,7 @@ def read_schedule(
             raise InputError(
                 f"{table.name} must say what is mined. Give it a `source` or `unit` column, or x, y and z."
             )
-        rows = block_rows(table, inputs.blocks)
+        rows = _rows_of_blocks(table, inputs)
         if (
             problem.crusher
             or problem.access is not None
@@ -88,6 +91,19 @@ def read_schedule(
         if table.find([name]):
             moves[name] = table.numbers(name)
     return problem, _with_routes(moves, table), notes
+
+
+def _rows_of_blocks(table: Table, inputs: Inputs) -> Ints:
+    """Its coordinates are like the block model's, or else like those of our own results."""
+    own = inputs.project.settings
+    try:
+        found = positions_of(table, StatedGrid(), {}, None, own.length_unit, own.blocks.depth_below)
+        return block_rows(table, inputs.blocks, found.points)
+    except InputError as error:
+        try:
+            return block_rows(table, inputs.blocks, table_points(table))
+        except InputError:
+            raise error from None
 
 
 def read_actuals(own: settings.Actuals, inputs: Inputs) -> scheduling.Actuals:

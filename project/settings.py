@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from ..routing import Conveyor, RampDesign, Truck
 from ..routing.trucks import DEFAULT_TRUCK
 from ..scheduling import Emissions
+from ..scheduling.problem import MOST_PERIODS
 
 FORMAT = 1
 
@@ -39,15 +40,22 @@ def _optional_fields(source: type, **extra: Any) -> Any:
 class Blocks(Section):
     file: Path
     tonnes: str | Positive | None = None
+    mass_unit: Literal["t", "kt", "kg", "short ton", "long ton"] | None = None
     density: str | Positive | None = None
+    density_unit: Literal["t/m3", "kg/m3", "lb/ft3", "ton/ft3", "ft3/ton"] | None = None
+    layer: str | None = None
     columns: dict[str, str] | None = None
     size: Triple | None = None
     origin: Triple | None = None
     rotation_deg: float | None = None
+    shape: Annotated[list[Count], Field(min_length=3, max_length=3)] | None = None
+    first_index: Literal[0, 1] | None = None
+    depth_below: float | None = None
     off_grid: Literal["error", "drop"] = "error"
     missing: list[float] = []
     blank_grades: Literal["error", "zero"] = "error"
     decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
     crs: str | None = None
     topography: Path | None = None
 
@@ -198,7 +206,7 @@ class Roads(Section):
     file: Path | None = None
     nodes: Path | None = None
     layers: list[str] | None = None
-    units: str | None = None
+    length_unit: str | None = None
     crs: str | None = None
     snap_m: NonNegative = 0.5
     level_m: NonNegative = 2.0
@@ -289,7 +297,8 @@ class Settings(Section):
     format: Literal[1]
     name: str | None = None
     currency: str = "$"
-    periods: Count
+    length_unit: Literal["m", "ft", "us-ft"] = "m"
+    periods: Annotated[int, Field(ge=1, le=MOST_PERIODS)]
     period_months: Positive = 12.0
     hours_per_day: Annotated[float, Field(gt=0, le=24)] = 24.0
     objective: Literal["npv_less_carbon", "npv", "least_carbon"] = "npv_less_carbon"

@@ -19,8 +19,9 @@ from ..scheduling.move_pricing import hauls_as_mined
 from ..scheduling.period_totals import Feeds
 from ..scheduling.periods import by_period
 from ..viz import Results
+from .block_input import TONNES
 from .crusher_layout import crusher_layers, crusher_summary
-from .inputs import TONNES, Inputs
+from .inputs import Inputs
 from .layout import Layout
 from .settings import FORMAT
 from .uncertainty import uncertainty_summary
@@ -148,7 +149,7 @@ def _routes(problem: scheduling.Problem, hauls: routing.Hauls, moves: pd.DataFra
     """Each move's route, and their points. A mixed fleet is drawn on the routes of its first type."""
     book, numbers = RouteBook(), np.zeros(len(moves), dtype=np.int64)
     trucks = {each.name: each.truck for each in problem.shovels} | {
-        "": problem.trucks[0].truck if problem.trucks else None
+        "": problem.fleet[0].truck if problem.fleet else None
     }
     keys = moves.reindex(columns=["period", "destination", "site", "ramp", "shovel"], fill_value="")
     for (period, end, site, ramp, shovel), rows in keys.groupby(list(keys)).indices.items():

@@ -13,8 +13,11 @@ import pandas as pd
 from .. import geometry, scheduling
 from ..formats.arrays import Floats
 from ..formats.errors import InputError, first_few, place, require_between, suggest
-from ..formats.tables import read_table
-from ..geometry.block_reader import blank_codes, coordinate_columns
+from ..formats.missing import blank_codes
+from ..formats.points import coordinate_columns
+from ..formats.table import StatedGrid
+from ..formats.table_reader import read_table
+from ..geometry.block_positions import positions_of
 from ..scheduling.uncertainty import MOST_OREBODIES, PARTS
 from . import settings
 
@@ -22,9 +25,11 @@ Columns = dict[str, list[str]]
 
 
 def with_realisations(
-    blocks: geometry.BlockModel, own: settings.Uncertainty, reading: settings.Blocks, grades: list[str]
+    blocks: geometry.BlockModel, project: settings.Settings, grades: list[str]
 ) -> tuple[geometry.BlockModel, Columns]:
     """The model with a column for each realisation, and those columns by grade."""
+    own = project.uncertainty
+    assert own
     if own.orebodies and own.orebody_files:
         raise InputError("Realisations come from orebodies or from orebody_files. Keep one.")
     for grade in own.orebodies.keys() - set(grades):
@@ -33,7 +38,7 @@ def with_realisations(
     files, added = orebody_files(own), {}
     require_between("The number of orebody_files", len(files), 0, MOST_OREBODIES)
     for number, file in enumerate(files, start=1):
-        found = _read_realisation(file, blocks, reading, grades)
+        found = _read_realisation(file, blocks, project, grades)
         if number > 1 and found.keys() != columns.keys():
             raise InputError(
                 f"{file.name} holds {', '.join(found)}, but {files[0].name} holds {', '.join(columns)}. "
@@ -77,11 +82,13 @@ def _columns(blocks: geometry.BlockModel, grade: str, named: str | list[str]) ->
 
 
 def _read_realisation(
-    file: Path, blocks: geometry.BlockModel, reading: settings.Blocks, grades: list[str]
+    file: Path, blocks: geometry.BlockModel, project: settings.Settings, grades: list[str]
 ) -> dict[str, Floats]:
     """Rows are matched to blocks by their coordinates or, with none, by their order."""
-    table = read_table(file, decimal=reading.decimal)
-    axes = coordinate_columns(table) or [name for name in blocks.coordinate_columns if table.find([name])]
+    reading = project.blocks
+    table = read_table(file, decimal=reading.decimal, encoding=reading.encoding)
+    named = {role: name for role, name in (reading.columns or {}).items() if role in "xyz" and table.find([name])}
+    axes = list(named.values()) if len(named) == 3 else coordinate_columns(table) or []
     table = blank_codes(table, reading.missing, keep=axes)
     present = [grade for grade in grades if table.find([grade])]
     if not present:
@@ -90,7 +97,7 @@ def _read_realisation(
     if len(axes) == 3:
         from scipy.spatial import cKDTree
 
-        points = np.column_stack([table.numbers(name) for name in axes])
+        points = positions_of(table, StatedGrid(), named, None, project.length_unit, reading.depth_below).points
         gaps_m, rows = cKDTree(points).query(blocks.centroids)
         least_m = min(blocks.grid.size) if blocks.sub_sizes is None else blocks.sub_sizes.min()
         if len(bare := np.flatnonzero(gaps_m > 0.1 * least_m)):
@@ -123,7 +130,7 @@ def uncertainty_of(own: settings.Uncertainty, columns: Columns) -> scheduling.Un
 def uncertainty_summary(problem: scheduling.Problem, schedule: scheduling.Schedule) -> dict[str, Any]:
     if not problem.uncertainty:
         return {}
-    scenarios, totals = problem.scenarios, schedule.tables["risk"].groupby("measure", sort=False).last()
+    scenarios, totals = problem._scenarios, schedule.tables["risk"].groupby("measure", sort=False).last()
     above_mean = (scenarios.diesel_kg_per_l.max() - scenarios.diesel_kg_per_l.mean()) / 1000
     facts: dict[str, Any] = {
         "scenarios": scenarios.counts | {"joint": math.prod(scenarios.counts.values())},

@@ -28,11 +28,11 @@ class RampDesign:
     style: Literal["spiral", "switchback"] = "spiral"
     clockwise: bool = False  # going down, seen from above
     benches_per_leg: int = 2
-    surface_grade_pct: float = 8.0
+    surface_gradient_pct: float = 8.0
 
     def __post_init__(self) -> None:
         require_between("The ramp's gradient_pct", self.gradient_pct, 1, 30)
-        require_between("surface_grade_pct", self.surface_grade_pct, 1, 30)
+        require_between("surface_gradient_pct", self.surface_gradient_pct, 1, 30)
         require_between("The ramp's width_m", self.width_m, 0, 200, strict=True)
         require_between("benches_per_leg", self.benches_per_leg, 1)
         if self.style not in ("spiral", "switchback"):

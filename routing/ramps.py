@@ -140,7 +140,7 @@ def _lay_surface_roads(
     """The last pushback's main exits lead to each destination, unless roads are drawn. Others join the nearest."""
     last = benches.pushbacks[-1]
     points = np.array(list(places.values()))
-    terrain = Terrain(benches, points, design.surface_grade_pct / 100)
+    terrain = Terrain(benches, points, design.surface_gradient_pct / 100)
     ends = [] if reach_m is not None else [add_node(roads, point) for point in points]
     joinable = [] if reach_m is None else _drawn_surface_nodes(roads, benches, places, reach_m)
     for pushback, start, is_main in exits:
@@ -153,8 +153,8 @@ def _lay_surface_roads(
                 name = f"destination '{list(places)[row]}'" if is_direct else "the road"
                 raise NoRouteError(
                     f"No route from the pit's exit at {place(here)} to {name} at {place(there)}: a road cannot gain "
-                    f"{abs(there[2] - here[2]):,.0f} m there at {design.surface_grade_pct:g} %. "
-                    "Check the elevation, raise surface_grade_pct, or draw the road."
+                    f"{abs(there[2] - here[2]):,.0f} m there at {design.surface_gradient_pct:g} %. "
+                    "Check the elevation, raise surface_gradient_pct, or draw the road."
                 )
             tags = {"name": SURFACE_ROAD, "kind": "surface", "pushback": pushback, "bench": float(here[2])}
             add_road(roads, start, way[1:-1], targets[row], **tags)

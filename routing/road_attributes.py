@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..formats.errors import InputError
-from ..formats.tables import Table
+from ..formats.table import Table
 
 _YES = ("1", "true", "t", "yes", "y", "x", "si", "sí")
 _NO = ("", "0", "false", "f", "no", "n")

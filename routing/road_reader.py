@@ -14,7 +14,10 @@ from ..formats.arrays import Array
 from ..formats.crs import metric_crs
 from ..formats.errors import InputError, place, require_between, suggest
 from ..formats.linework import LOCAL, read_lines, refuse_degrees
-from ..formats.tables import Table, read_table
+from ..formats.measures import METRES
+from ..formats.points import coordinate_columns, table_points, unit_of_lengths
+from ..formats.table import Table
+from ..formats.table_reader import is_table_file, read_table
 from ..geometry.surfaces import surface_elevation
 from .graph import add_edge, editable, positions
 from .noding import Noder, Repair
@@ -30,7 +33,7 @@ def read_roads(
     nodes: Any = None,
     layers: Sequence[str] | None = None,
     crs: Any = None,
-    units: str | None = None,
+    length_unit: str | None = None,
     surface: Any = None,
     snap_m: float = 0.5,
     level_m: float = 2.0,
@@ -46,12 +49,12 @@ def read_roads(
     require_between("level_m", level_m, 0, 50)
     if isinstance(source, str | os.PathLike):
         path = Path(source) / "edges.csv" if Path(source).is_dir() else Path(source)
-        if nodes is not None or path.suffix.lower() in (".csv", ".txt", ".tsv"):
+        if nodes is not None or is_table_file(path):
             edges = read_table(path)
-            return _from_tables(edges, read_table(_nodes_beside(path) if nodes is None else nodes), crs)
+            return _from_tables(edges, read_table(_nodes_beside(path) if nodes is None else nodes), crs, length_unit)
     elif nodes is not None:
-        return _from_tables(read_table(source), read_table(nodes), crs)
-    return _from_lines(read_lines(source, layers=layers, crs=crs, units=units), surface, snap_m, level_m)
+        return _from_tables(read_table(source), read_table(nodes), crs, length_unit)
+    return _from_lines(read_lines(source, layers=layers, crs=crs, length_unit=length_unit), surface, snap_m, level_m)
 
 
 def is_edge_table(table: Table) -> bool:
@@ -123,12 +126,12 @@ def _trim_overshoots(roads: nx.DiGraph, snap_m: float) -> None:
                 roads.remove_node(node)
 
 
-def _from_tables(edges: Table, nodes: Table, crs: Any) -> nx.DiGraph:
+def _from_tables(edges: Table, nodes: Table, crs: Any, length_unit: str | None) -> nx.DiGraph:
     roads = editable(None)
     roads.graph.update(crs=None if crs == LOCAL else metric_crs(crs), source=edges.name, repairs=[])
     roads.graph["notes"] += [*nodes.notes, *edges.notes]
     names = nodes.labels(nodes.find(("id", "node", "node_id", "name")) or "id")
-    points = np.column_stack([nodes.numbers(axis) for axis in "xyz"])
+    points = table_points(nodes, length_unit)
     refuse_degrees(points, nodes.name)
     kinds = nodes.labels("kind") if nodes.find(["kind"]) else [""] * len(names)
     for row, (name, (x, y, z), kind) in enumerate(zip(names, points.tolist(), kinds, strict=True)):
@@ -136,8 +139,11 @@ def _from_tables(edges: Table, nodes: Table, crs: Any) -> nx.DiGraph:
             raise InputError(f"{nodes.where(row)}: the id '{name}' is empty or used twice. Give each place its own.")
         roads.add_node(name, x=x, y=y, z=z, **({"kind": kind} if kind else {}))
     starts, ends = (edges.labels(edges.find(spellings) or spellings[0]) for spellings in (_FROM, _TO))
-    column = edges.find(("length_m", "length", "distance_m", "distance"))
+    column = edges.find(("length_m", "length", "distance_m", "distance", "length_ft", "length_km"))
     lengths = edges.numbers(column, allow_missing=True) if column else np.full(len(starts), np.nan)
+    if column:  # unmarked, a length is in the unit of the coordinates
+        usual = unit_of_lengths(nodes, coordinate_columns(nodes) or (), length_unit)
+        lengths = lengths * METRES.get(edges.unit_of(column) or "", METRES[usual])
     directions = road_directions(edges)
     if directions is None:
         no_way_back = nx.is_directed_acyclic_graph(nx.DiGraph(list(zip(starts, ends, strict=True))))

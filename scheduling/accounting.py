@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..formats.arrays import Ints
-from ..formats.tables import Table
+from ..formats.table import Table
 from ..routing import Hauls
 from .move_pricing import UNROUTED, MovePricing
 from .period_totals import objective_of, period_totals
@@ -32,7 +32,7 @@ def price_moves(problem: Problem, moves: pd.DataFrame, *, tables: Mapping[str, p
     if problem.uncertainty:
         return as_schedule(outcomes_of(problem, read_decisions(problem, moves, given)))
     crushers, shovels = given.get("crushers"), given.get("shovels")
-    work = problem.fleet.priced_work(shovels) if problem.shovels and shovels is not None else None
+    work = problem._shovel_fleet.priced_work(shovels) if problem.shovels and shovels is not None else None
     pricing = MovePricing(problem, Table(moves.reset_index(drop=True), "the moves"), crushers, work)
     priced, unrouted = pricing.moves()
     periods = period_totals(problem, priced, pricing.sites)
@@ -40,8 +40,8 @@ def price_moves(problem: Problem, moves: pd.DataFrame, *, tables: Mapping[str, p
     if work is not None:
         tables = {
             "shovels": work,
-            "shovel_use": problem.fleet.use_table(work),
-            "trucks": problem.fleet.truck_table(priced),
+            "shovel_use": problem._shovel_fleet.use_table(work),
+            "trucks": problem._shovel_fleet.truck_table(priced),
         }
         periods["shovel_move_cost"] = np.bincount(work["period"] - 1, work["move_cost"], problem.periods)
         periods["cash"] -= periods["shovel_move_cost"]
@@ -58,12 +58,12 @@ def price_moves(problem: Problem, moves: pd.DataFrame, *, tables: Mapping[str, p
 
 def emission_table(problem: Problem, period: int = 1) -> pd.DataFrame:
     """What each whole unit would emit and burn, by activity, if trucked to each destination that it can reach."""
-    lookup, parts = problem.haul_lookup, []
+    lookup, parts = problem._haul_lookup, []
     measures = lookup.measures(period, mined=problem.hauls if isinstance(problem.hauls, Hauls) else None)
     for column, destination in enumerate(problem.destinations):
         rows = np.flatnonzero(np.isfinite(measures[:, column, 0]))
         haul = measures[rows, column]
-        rates = problem.costing.per_tonne(problem.material, rows, destination, period - 1, haul, lookup.payload_t)
+        rates = problem._costing.per_tonne(problem._material, rows, destination, period - 1, haul, lookup.payload_t)
         names = [name for name in rates if name.startswith("co2e") or name in ("diesel_l", "electricity_kwh")]
         names = [name for name in names if name not in ("co2e_conveying_t", "co2e_rehandling_t")]
         totals = {name: rates[name] * problem.tonnes[rows] for name in names}

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..formats.errors import InputError, require_between
-from ..formats.tables import Table
+from ..formats.table import Table
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints, Mask
 from ..formats.errors import InfeasibleError
-from ..formats.tables import as_labels
+from ..formats.table import as_labels
 from ..routing import Hauls
 from . import constraints
 from .accounting import price_moves
@@ -136,7 +136,7 @@ class Builder:
         if len(late := model.overdue):
             why = "by the last period" if self.problem.mine_all else "before the crusher comes to its fixed site"
             raise InfeasibleError(
-                f"No plan can keep every limit. {self.problem.material.where(*late)} must be mined {why}, and cannot "
+                f"No plan can keep every limit. {self.problem._material.where(*late)} must be mined {why}, and cannot "
                 "be reached by then. Add periods, or ease the sinking rate, the roads' periods or the fixed sites."
             )
 
@@ -157,7 +157,7 @@ class Builder:
         # Where the plan decides which roads there are, pricing chooses the ramps again.
         if problem.one_ramp and not (isinstance(problem.hauls, Hauls) and problem.hauls.depend_on_plan):
             ramp = rock.choices[np.minimum(source, len(rock.tonnes) - 1), column // len(problem.destinations)]
-            moves["ramp"] = np.array([*problem.haul_lookup.ramps, "", ""], dtype=object)[ramp]
+            moves["ramp"] = np.array([*problem._haul_lookup.ramps, "", ""], dtype=object)[ramp]
         if len(self.past.moves):
             moves = pd.concat([self.past.moves.filter([*moves.columns, "ramp", "site"]), moves], ignore_index=True)
         tables = {} if work is None else {"shovels": work}
@@ -177,7 +177,7 @@ class Builder:
         if ((source < 0) & (pile < 0)).any() or (column < 0).any() or (when >= problem.periods).any():
             return None
         if problem.one_ramp and "ramp" in moves:
-            ramp = pd.Index(problem.haul_lookup.ramps, dtype=object).get_indexer(as_labels(moves["ramp"]))
+            ramp = pd.Index(problem._haul_lookup.ramps, dtype=object).get_indexer(as_labels(moves["ramp"]))
             column = column + len(names) * (rock.choices[source] == ramp[:, None]).argmax(axis=1) * (pile < 0)
         source = np.where(pile < 0, source, len(rock.tonnes) + pile * problem.periods + when)
         tonnes = np.append(rock.tonnes, self.piles.parcel_t)

@@ -55,7 +55,7 @@ def add_precedence(model: Formulation, problem: Problem, past: Past) -> None:
 def _feed(problem: Problem, accounts: Accounts, names: Sequence[str]) -> Floats:
     """Tonnes as [source, column] into these destinations, or out of the ground if none is named."""
     tonnes = accounts.tonnes * (accounts.is_rock | bool(names))
-    return np.outer(tonnes, problem.costing.reaching(names)[accounts.destination])
+    return np.outer(tonnes, problem._costing.reaching(names)[accounts.destination])
 
 
 def add_capacities(model: Formulation, problem: Problem, accounts: Accounts) -> None:
@@ -71,8 +71,8 @@ def add_capacities(model: Formulation, problem: Problem, accounts: Accounts) -> 
 
 def add_shovel_hours(model: Formulation, problem: Problem, accounts: Accounts) -> None:
     """Each kind of shovel pools its hours, and none are lost to moving or waiting. That bounds any real rota."""
-    for kind, shovel in enumerate(problem.fleet.kinds if problem.shovels else ()):
-        fleet = problem.fleet
+    for kind, shovel in enumerate(problem._shovel_fleet.kinds if problem.shovels else ()):
+        fleet = problem._shovel_fleet
         hours = accounts.tonnes / np.where(fleet.rates[:, shovel] > 0, fleet.rates[:, shovel], np.inf)
         usage = np.repeat(hours[:, None] * (accounts.choices == kind), len(problem.destinations), axis=1)
         name = f"the time of {' + '.join(np.array(fleet.names)[fleet.kind_of == kind])}"
@@ -109,7 +109,7 @@ def add_carbon_limits(model: Formulation, problem: Problem, accounts: Accounts, 
 
 
 def add_user_rules(model: Formulation, problem: Problem, accounts: Accounts, past: Past) -> None:
-    for rule in problem.rules:
+    for rule in problem._rules:
         terms = (factor * _selected(problem, accounts, chosen) for chosen, factor in rule.terms)
         used = sum(factor * past.selected(chosen) for chosen, factor in rule.terms)
         model.add_row(Row(rule.name, None, "", rule.is_lower), sum(terms, 0 * model.profit), rule.limit - used)
@@ -121,9 +121,9 @@ def _selected(problem: Problem, accounts: Accounts, chosen: Selection) -> Floats
     if chosen.weight and chosen.counts_reclaim:
         weights *= accounts.grades[chosen.weight]
     elif chosen.weight:
-        weights[accounts.is_rock] *= problem.material.numbers(chosen.weight)
+        weights[accounts.is_rock] *= problem._material.numbers(chosen.weight)
     periods = np.isin(problem.numbers, problem.numbers if chosen.periods is None else chosen.periods)
-    destinations = problem.costing.reaching(chosen.destinations or ()) & (chosen.destinations != ())
+    destinations = problem._costing.reaching(chosen.destinations or ()) & (chosen.destinations != ())
     return np.asarray(
         (weights * accounts.tonnes)[:, None, None] * np.outer(periods, destinations[accounts.destination])
     )

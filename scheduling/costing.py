@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints, Mask
 from ..formats.errors import InputError, suggest
-from ..formats.tables import Table, label_text
+from ..formats.table import Table, label_text
 from ..geometry import BlockModel
 from ..geometry.blocks import PerBlock
 from ..routing import Hauls

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def check_certain(problem: "Problem") -> None:
-    if problem.trucks:
-        raise InputError("Truck counts are chosen only in a plan with uncertainty. Add that, or remove the trucks.")
+    if problem.fleet:
+        raise InputError("Truck counts are chosen only in a plan with uncertainty. Add that, or remove the fleet.")
     for shovel in (each for each in problem.shovels if each.rate_sd_t_per_h or each.move_l_per_km):
         raise InputError(
             f"Shovel '{shovel.name}' has rate_sd_t_per_h or move_l_per_km, which count only in a plan with "
@@ -29,7 +29,7 @@ def check_certain(problem: "Problem") -> None:
     ):
         raise InputError(f"Shovels cannot be planned with {name}. Remove one or the other.")
     if problem.shovels:
-        _ = problem.fleet  # which checks each shovel
+        _ = problem._shovel_fleet  # which checks each shovel
 
 
 def check_uncertain(problem: "Problem", own: Uncertainty) -> None:
@@ -40,7 +40,7 @@ def check_uncertain(problem: "Problem", own: Uncertainty) -> None:
         raise InputError("A plan with uncertainty cannot have one_ramp. Remove one or the other.")
     if own.smoothness_penalty and not isinstance(problem.units, Units):
         raise InputError("smoothness_penalty needs the units' blocks. Make them with geometry.mining_units.")
-    names = [*(each.name for each in problem.shovels), *(each.name for each in problem.trucks)]
+    names = [*(each.name for each in problem.shovels), *(each.name for each in problem.fleet)]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"Two shovels or truck types are named '{name}'. Rename one.")
     for shovel in problem.shovels:
@@ -50,7 +50,7 @@ def check_uncertain(problem: "Problem", own: Uncertainty) -> None:
                 "Give rate_t_per_h as a number, and remove only, digs, truck and max_faces_per_period."
             )
         problem.positions([shovel.start] * (shovel.start is not None), f"The start of shovel '{shovel.name}'")
-    _ = problem.scenarios  # which checks each table
+    _ = problem._scenarios  # which checks each table
 
 
 def check_piles(problem: "Problem") -> None:
@@ -63,7 +63,7 @@ def check_piles(problem: "Problem") -> None:
         by_period(pile.max_reclaim_t, problem.periods, f"The max_reclaim_t of '{pile.name}'", np.inf)
         surveyed = problem.actuals.stocks.get(pile.name) if problem.actuals else None
         for grade in {*pile.opening_grades, *pile.reclaim_grades, *(surveyed.grades if surveyed else ())}:
-            if grade not in problem.material.frame:
+            if grade not in problem._material.frame:
                 known = suggest(grade, problem.grades)
                 raise InputError(f"Stockpile '{pile.name}' has a grade '{grade}', which the units lack. {known}")
         for grade in problem.grades.keys() - pile.opening_grades.keys() if pile.opening_t else ():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints
 from ..formats.errors import InputError
-from ..formats.tables import Table, label_text
+from ..formats.table import Table, label_text
 from ..routing import Hauls, Truck, truck_preset
 from ..routing.travel import travel_distances
 from .economics import Economics

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints
 from ..formats.errors import InputError, suggest
-from ..formats.tables import Table
+from ..formats.table import Table
 from ..routing import Hauls, Truck, truck_preset
 from ..routing.hauls import MEASURES
 from .economics import Destination

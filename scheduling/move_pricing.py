@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..formats.arrays import Floats, Ints
-from ..formats.tables import Table
+from ..formats.table import Table
 from ..routing import Hauls
 from .haul_lookup import columns_of, require_periods, rows_of
 from .mixing import mix
@@ -33,7 +33,7 @@ class MovePricing:
     def __init__(
         self, problem: Problem, table: Table, crushers: pd.DataFrame | None, work: pd.DataFrame | None
     ) -> None:
-        self._problem, self._table, self._lookup = problem, table, problem.haul_lookup
+        self._problem, self._table, self._lookup = problem, table, problem._haul_lookup
         self._names = [each.name for each in problem.destinations]
         periods, self._tonnes = table.numbers("period"), table.numbers("tonnes")
         require_periods(table, periods, problem.periods)
@@ -47,7 +47,7 @@ class MovePricing:
         self._is_past = self._when < self._first
         if work is not None:
             owners = work.sort_values("period", kind="stable").drop_duplicates("unit").set_index("unit")["shovel"]
-            self._shovel = pd.Index(problem.fleet.names).get_indexer(owners.reindex(problem.names))[self._rows]
+            self._shovel = pd.Index(problem._shovel_fleet.names).get_indexer(owners.reindex(problem.names))[self._rows]
             self._shovel[self._is_past] = -1
         self._trucks = [*(each.truck for each in problem.shovels), None]
         feeds = problem.crusher.feeds if problem.crusher else ()
@@ -102,7 +102,7 @@ class MovePricing:
         if problem.one_ramp:
             frame["ramp"] = ramps = self._ramps(mined)
         if problem.shovels:
-            frame["shovel"] = np.array([*problem.fleet.names, ""], dtype=object)[self._shovel]
+            frame["shovel"] = np.array([*problem._shovel_fleet.names, ""], dtype=object)[self._shovel]
         if crusher:
             frame["site"] = np.array(["", *crusher.site_names[1:]], dtype=object)[self._site]
         haul = self._hauls(np.arange(len(frame)), self._when, ramps, mined)
@@ -155,8 +155,8 @@ class MovePricing:
         for name in names:
             haul = self._hauls(blank, self._when, np.full(len(ramps), name, dtype=object), mined)
             is_lost, haul = np.isinf(haul[:, 0]), np.where(np.isinf(haul), 0, haul)
-            rates = problem.costing.per_tonne(
-                problem.material, rows, problem.destinations[0], when, haul, self._lookup.payload_t
+            rates = problem._costing.per_tonne(
+                problem._material, rows, problem.destinations[0], when, haul, self._lookup.payload_t
             )
             # A trace of length settles ties, as when haulage is free.
             cost = rates["haul_cost"] * (problem.objective != "least_carbon") + price * rates["co2e_hauling_t"]
@@ -168,13 +168,13 @@ class MovePricing:
     def _amounts(self, grades: dict[str, Floats], haul: Floats) -> dict[str, Floats]:
         problem, material = self._problem, pd.DataFrame(grades, index=range(len(haul)))
         if isinstance(cost := problem.economics.mining_cost_per_t, str):
-            material[cost] = problem.costing.grade(problem.material, cost)[self._rows]
+            material[cost] = problem._costing.grade(problem._material, cost)[self._rows]
         keys = pd.DataFrame({"sent": self._sent, "site": self._site, "pile": self._pile})
         groups = keys.groupby(list(keys)).indices or {(0, 0, -1): np.arange(0)}
         payloads_t = np.array([truck.payload_t if truck else self._lookup.payload_t for truck in self._trucks])
         amounts: dict[str, Floats] = {}
         for (column, site, pile), at in groups.items():
-            rates = problem.costing.per_tonne(
+            rates = problem._costing.per_tonne(
                 Table(material, "the moves"),
                 at,
                 problem.destinations[column],

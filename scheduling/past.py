@@ -53,11 +53,11 @@ class Past:
         counts = moves["source"].isin(problem.names if chosen.units is None else chosen.units) | chosen.counts_reclaim
         counts &= moves["period"].isin(problem.numbers if chosen.periods is None else chosen.periods)
         sent = pd.Index([each.name for each in problem.destinations]).get_indexer(moves["destination"])
-        counts &= problem.costing.reaching(chosen.destinations or ())[sent] & (chosen.destinations != ())
+        counts &= problem._costing.reaching(chosen.destinations or ())[sent] & (chosen.destinations != ())
         if chosen.weight and chosen.counts_reclaim:
             counts = counts * moves[f"grade_{chosen.weight}"]
         elif chosen.weight:
-            counts = counts * problem.material.numbers(chosen.weight)[rows]
+            counts = counts * problem._material.numbers(chosen.weight)[rows]
         return float((moves["tonnes"] * counts).sum())
 
 

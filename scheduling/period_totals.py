@@ -28,7 +28,7 @@ class Feeds:
 
     def tonnes(self, names: Sequence[str], weights: Any = 1.0) -> Floats:
         """What is mined, if no destination is named."""
-        counts = self._problem.costing.reaching(names)[self._sent] & ((self.rows >= 0) | bool(names))
+        counts = self._problem._costing.reaching(names)[self._sent] & ((self.rows >= 0) | bool(names))
         return self.total(self._moves["tonnes"] * counts * weights)
 
     def grade(self, names: Sequence[str], values: Any) -> Floats:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Ints
 from ..formats.errors import InputError, require_between, require_whole, suggest
-from ..formats.tables import Table, usual_spelling
+from ..formats.table import Table, usual_spelling
 from ..geometry import Units
 from ..geometry.dag import mining_order
 from ..routing import Hauls
@@ -50,7 +50,7 @@ class Problem:
     frame like `geometry.access_sets`: a unit listed there starts only once one of its ways is clear.
 
     With `uncertainty`, each unit is mined whole in one period, and its grade in each orebody decides where it goes.
-    The plan then also chooses the shovels' areas, and how many `trucks` of each type to run.
+    The plan then also chooses the shovels' areas, and how many trucks of each type in `fleet` to run.
     """
 
     units: Units | pd.DataFrame = field(repr=False)
@@ -75,11 +75,11 @@ class Problem:
     shovels: Sequence[Shovel] = ()
     actuals: Actuals | None = None
     uncertainty: Uncertainty | None = None
-    trucks: Sequence[TruckType] = ()
+    fleet: Sequence[TruckType] = ()
 
     def __post_init__(self) -> None:
         require_whole("periods", self.periods, 1, MOST_PERIODS)
-        for name in ("destinations", "limits", "shovels", "trucks"):
+        for name in ("destinations", "limits", "shovels", "fleet"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         for name in ("units", "precedence", "hauls", "access"):
             if isinstance(frame := getattr(self, name), pd.DataFrame):
@@ -101,7 +101,7 @@ class Problem:
             raise InputError("The hauls were found for other units. Call find_hauls with these ones.")
         for name in ("price", "cap_t", "limit_t"):
             by_period(getattr(self.carbon, name), self.periods, f"The carbon {name}", np.inf if name == "cap_t" else 0)
-        costing = self.costing
+        costing = self._costing
         for limit in self.limits:
             costing.reaching(limit.destinations)
             low, high = self.range_of(limit)
@@ -125,13 +125,13 @@ class Problem:
             self.positions(self.actuals.finished, "The finished units")
 
     @cached_property
-    def scenarios(self) -> Scenarios:
+    def _scenarios(self) -> Scenarios:
         assert self.uncertainty
         return scenarios_of(self, self.uncertainty)
 
     @cached_property
-    def fleet(self) -> Fleet:
-        return Fleet(self.shovels, self.material, self.hauls, self.economics, self.periods)
+    def _shovel_fleet(self) -> Fleet:
+        return Fleet(self.shovels, self._material, self.hauls, self.economics, self.periods)
 
     @cached_property
     def crusher_capacity_t(self) -> Floats:
@@ -155,20 +155,20 @@ class Problem:
     def grades(self) -> dict[str, Floats]:
         """Each column that is sold or limited, and so has to be followed through the stockpiles."""
         grades = {
-            each.grade: self.costing.grade(self.material, each.grade, each.grade_unit)
+            each.grade: self._costing.grade(self._material, each.grade, each.grade_unit)
             for each in self.economics.products
         }
         for window in (each for each in self.limits if isinstance(each, GradeWindow)):
-            grades[window.grade] = self.costing.grade(self.material, window.grade)
-        for chosen in (chosen for rule in self.rules for chosen, _ in rule.terms):
+            grades[window.grade] = self._costing.grade(self._material, window.grade)
+        for chosen in (chosen for rule in self._rules for chosen, _ in rule.terms):
             if chosen.weight and chosen.counts_reclaim:
-                grades[chosen.weight] = self.material.numbers(chosen.weight)
+                grades[chosen.weight] = self._material.numbers(chosen.weight)
         return grades
 
     @cached_property
-    def haul_lookup(self) -> HaulLookup:
+    def _haul_lookup(self) -> HaulLookup:
         sites = self.crusher.site_names[1:] if self.crusher else []
-        return HaulLookup(self.hauls, self.material, self.destinations, sites, self.periods)
+        return HaulLookup(self.hauls, self._material, self.destinations, sites, self.periods)
 
     def positions(self, units: Sequence[Any], owner: str) -> Ints:
         rows = self.names.get_indexer(pd.Index(list(units), dtype=object))
@@ -177,7 +177,7 @@ class Problem:
         return np.asarray(rows, dtype=np.int64)
 
     @cached_property
-    def material(self) -> Table:
+    def _material(self) -> Table:
         """The units' table, with errors that name the unit."""
         frame = self.units.table if isinstance(self.units, Units) else self.units
         if "unit" not in frame or frame.empty or frame["unit"].duplicated().any() or frame["unit"].isna().any():
@@ -186,17 +186,17 @@ class Problem:
 
     @property
     def names(self) -> pd.Index:
-        return self.material.frame.index
+        return self._material.frame.index
 
     @cached_property
     def tonnes(self) -> Floats:
-        tonnes = self.material.numbers("tonnes")
+        tonnes = self._material.numbers("tonnes")
         if (tonnes < 0).any():
-            raise InputError(f"{self.material.where(*np.flatnonzero(tonnes < 0))}: tonnes is negative. Correct it.")
+            raise InputError(f"{self._material.where(*np.flatnonzero(tonnes < 0))}: tonnes is negative. Correct it.")
         return tonnes
 
     @cached_property
-    def costing(self) -> Costing:
+    def _costing(self) -> Costing:
         return Costing(self.destinations, self.economics, self.emissions, self.periods)
 
     @cached_property
@@ -221,11 +221,11 @@ class Problem:
         )
 
     @cached_property
-    def rules(self) -> list[Rule]:
+    def _rules(self) -> list[Rule]:
         rules = record_rules(self.constraints) if self.constraints else []
         for rule in rules:
             for chosen, _ in rule.terms:
-                self.costing.reaching(chosen.destinations or ())
+                self._costing.reaching(chosen.destinations or ())
                 strays = [
                     *(set(chosen.units or ()) - set(self.names)),
                     *(set(chosen.periods or ()) - set(self.numbers)),

@@ -3,24 +3,24 @@
 Each round fixes them, lets the engine plan, and judges the plan as it would really be mined and mixed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..formats.arrays import Floats
 from .builder import Builder, Setup
+from .choice_search import ChoiceSearch
 from .engine.draft import with_constants
-from .engine.incumbent import Incumbent, Settings
-from .engine.model import Model, Score, describe_breaches
+from .engine.incumbent import Settings
+from .engine.model import Model
 from .engine.polish import Polisher
-from .engine.search import Outcome, Search, give_up, proof_from
+from .engine.search import Outcome, Search
 from .engine.solver import Solver
 from .engine.spans import SpanSearch
 from .engine.subproblem import Freedom, Subproblem
 from .limits import GradeWindow
 from .schedule import Schedule
-from .site_search import SiteSearch
 
 _MOST_EXACT_CHOICES = 800  # units × periods × sites up to which the whole MILP is worth a try
 _ROUND_S_PER_UNIT = 0.012
@@ -29,38 +29,20 @@ _JUDGE_EVERY_S = 1.5
 _CORRECTIONS = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    setup: Setup
-    flows: Floats
-    schedule: Schedule | None  # None if it breaks its model's limits
-    breaches: list[str]
-
-
-class Rounds:
+class Rounds(ChoiceSearch[None]):
     def __init__(self, builder: Builder, settings: Settings) -> None:
-        self._builder, self._problem = builder, builder.problem
-        self._best: Incumbent[Candidate | None] = Incumbent(settings, None, Score(-np.inf, -np.inf))
-        self._sites = SiteSearch(builder, builder.siting, self._best) if builder.siting else None
-        self._root = self._sites.root if self._sites else builder.relaxed()
-        builder.require_time(self._root)
-        self._bounding, self._proof = self._search(self._root, settings.seconds), list[str]()
+        super().__init__(builder, settings)
+        self._bounding = self._search(self._root, settings.seconds)
         # Blends are hard to make from whole units, so annealing those does little for them.
         self._is_blending = not self._problem.whole_units and (
             bool(self._problem.piles) or any(isinstance(each, GradeWindow) for each in self._problem.limits)
         )
 
     def run(self, start: Schedule | None) -> tuple[Setup, Outcome, Schedule]:
-        best = self._best
         self._start()
         if start is not None and (flows := self._builder.flows_of(start)) is not None:
             self._resume(flows, start.periods.get("site", ()))
-        best.run(self._lead, self._follow)
-        found = best.plan
-        if found is None or found.schedule is None or not best.is_feasible:
-            give_up(best, self._proof, found.breaches if found else [])
-        outcome = Outcome(found.flows, best.score.objective, best.bound, np.empty(0), best.interrupted)
-        return found.setup, outcome, found.schedule
+        return self._run(self._lead, self._follow)
 
     def _start(self) -> None:
         """A greedy plan, so that there may be one to stop on."""
@@ -94,10 +76,7 @@ class Rounds:
             root.find_bound(solver, enough=1e-4 * self._is_blending)
         finally:
             root.guided.set()
-        best.offer_bound(root.best.bound)
-        if root.proof:
-            self._proof = root.proof
-            best.stop.set()
+        self._take_bound(root)
         sites = len(self._builder.siting.accounts) if self._builder.siting else 1
         if len(self._problem.names) * self._problem.periods * sites <= _MOST_EXACT_CHOICES and not best.is_over():
             self._solve_exactly(solver)
@@ -128,15 +107,9 @@ class Rounds:
         whole = Subproblem(model, np.zeros(model.shape), Freedom.total(model), extend=extend)
         answer = solver.solve(whole.program, 0.4 * best.left, gap=0.0, absolute_gap=1e-7)
         if answer.status == "infeasible" and not best.is_feasible:
-            whole = Subproblem(model, np.zeros(model.shape), Freedom.total(model), elastic=True, extend=extend)
-            nearest = solver.solve(whole.program, 0.5 * best.left).values
-            lines = [] if nearest is None else describe_breaches(model, model.excess(whole.plan(nearest)) * model.hard)
-            if nearest is None or lines:
-                lines = lines or [
-                    "  the crusher's rules, the access and the units that must be mined leave no plan at all"
-                ]
-                self._proof = proof_from(lines, "In the nearest plan found")
-                best.stop.set()
+            elastic = Subproblem(model, np.zeros(model.shape), Freedom.total(model), elastic=True, extend=extend)
+            otherwise = "the crusher's rules, the access and the units that must be mined leave no plan at all"
+            self._prove_infeasible(model, elastic, solver, otherwise)
         if answer.values is None:
             return
         best.offer_bound(whole.offset + model.money * answer.bound)
@@ -229,21 +202,13 @@ class Rounds:
 
     def _judge(self, setup: Setup, flows: Floats) -> bool:
         """Offer a plan, and say whether it keeps every rule."""
-        builder, model = self._builder, self._builder.model(setup, prune=False)
+        model = self._builder.model(setup, prune=False)
         if not model.is_ordered(flows) or flows[~model.allowed].any():
             return False
-        if (score := model.score(flows)).soundness < 0:
-            breaches = describe_breaches(model, model.excess(flows) * model.hard)
-            self._best.offer(Candidate(setup, flows, None, breaches), score)
-            return False
-        schedule = builder.priced(flows, setup.sites)
-        found = builder.flaws(schedule)
-        if builder.over_caps(schedule).any():
-            builder.widen_margins(setup, flows, schedule)
-        if self._sites:
+        score, schedule = self._offer(setup, model, flows, None)
+        if self._sites and schedule:
             self._sites.learn(setup.sites, flows, schedule)
-        self._best.offer(Candidate(setup, flows, schedule, found), Score(-1.0 * len(found), schedule.objective))
-        return not found
+        return score.soundness == 0
 
     def _polish(self, solver: Solver, rng: np.random.Generator) -> None:
         """Small MILPs on the best plan, with its access chosen afresh and its piles either pinned or let go."""

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..formats.arrays import Floats, Ints, Mask
 from ..formats.errors import InputError, suggest
-from ..formats.tables import Table, label_text
+from ..formats.table import Table, label_text
 from .economics import GRADE_UNITS, PRICE_UNITS
 from .grade_classes import GradeClasses, find_classes
 from .haul_lookup import columns_of, require_periods, rows_of
@@ -45,7 +45,7 @@ class Scenarios:
 
 
 def scenarios_of(problem: "Problem", own: Uncertainty) -> Scenarios:
-    units, columns = problem.material, {each.grade: each.grade_unit for each in problem.economics.products}
+    units, columns = problem._material, {each.grade: each.grade_unit for each in problem.economics.products}
     for grade in own.orebodies.keys() - problem.grades.keys():
         raise InputError(
             f"There are orebodies of '{grade}', which is neither sold nor limited. {suggest(grade, problem.grades)}"
@@ -60,7 +60,7 @@ def scenarios_of(problem: "Problem", own: Uncertainty) -> Scenarios:
     grades = np.empty((own.orebody_count, len(problem.names), len(problem.grades)))
     for at, grade in enumerate(problem.grades):
         named = own.orebodies.get(grade, [grade])
-        grades[..., at] = [problem.costing.grade(units, column, columns.get(grade)) for column in named]
+        grades[..., at] = [problem._costing.grade(units, column, columns.get(grade)) for column in named]
     seen, held_out = np.split(grades, [len(grades) - own.held_out])
     labels = units.labels(own.area) if own.area else np.full(len(problem.names), "all", dtype=object)
     for row in np.flatnonzero(labels == "")[:1]:
@@ -95,7 +95,7 @@ def _draws(rng: np.random.Generator, count: int, *shape: int) -> Floats:
 
 
 def _equipment(problem: "Problem", given: Any, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    shovels, trucks, periods = problem.shovels, problem.trucks, problem.periods
+    shovels, trucks, periods = problem.shovels, problem.fleet, problem.periods
     means = [np.full(periods, each.rate_t_per_h) for each in shovels]
     means += [by_period(each.availability, periods, f"The availability of '{each.name}'") for each in trucks]
     usual, most = np.reshape(means, (-1, periods)), np.repeat([np.inf, 1.0], [len(shovels), len(trucks)])
@@ -121,7 +121,7 @@ def _equipment(problem: "Problem", given: Any, rng: np.random.Generator) -> tupl
 
 
 def _trip_shares(problem: "Problem", given: Any, rng: np.random.Generator, areas: list[str], area_of: Ints) -> Floats:
-    trucks, count = problem.trucks, len(area_of)
+    trucks, count = problem.fleet, len(area_of)
     if isinstance(given, Integral):
         means, spreads = np.array([(each.trip_share, each.trip_share_sd) for each in trucks] or [(1, 0)]).T
         weights = np.maximum(means + spreads * _draws(rng, int(given), len(areas), len(means)), 1e-9 * means)
@@ -196,9 +196,9 @@ def _grade_weights(problem: "Problem", grades: Floats) -> Floats:
 
 def _takers(problem: "Problem") -> Mask:
     """[unit, destination]: it admits the rock, and a road leads there in some period."""
-    lengths = [problem.haul_lookup.measures(period)[..., 0] for period in problem.numbers]
-    takers = np.column_stack([problem.costing.admits(problem.material, each) for each in problem.destinations])
+    lengths = [problem._haul_lookup.measures(period)[..., 0] for period in problem.numbers]
+    takers = np.column_stack([problem._costing.admits(problem._material, each) for each in problem.destinations])
     takers &= np.isfinite(lengths).any(axis=0)
     for row in np.flatnonzero(~takers.any(axis=1))[:1]:
-        raise InputError(f"{problem.material.where(row)}: no destination takes this rock. Add a dump that does.")
+        raise InputError(f"{problem._material.where(row)}: no destination takes this rock. Add a dump that does.")
     return takers

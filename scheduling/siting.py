@@ -28,7 +28,7 @@ class Siting:
         count, sites = len(problem.names), problem.crusher.sites
         self._upward = sparse.csr_array((np.ones(len(past.arcs)), past.arcs.T), shape=(count, count))
         self.cleared, self.held, self.kept = np.zeros((3, len(sites) + 1, count), dtype=bool)
-        benches = problem.material.numbers("bench") if problem.material.find(["bench"]) else None
+        benches = problem._material.numbers("bench") if problem._material.find(["bench"]) else None
         for at, site in enumerate(sites, start=1):
             hosts, cover, supports = (
                 problem.positions(each, site.name) for each in (site.hosts, site.cover, site.supports)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..formats.arrays import Floats, Mask
 from ..formats.errors import InputError
-from ..formats.tables import Table
+from ..formats.table import Table
 from .engine.formulation import Formulation
 from .engine.model import Row
 from .limits import GradeWindow
@@ -40,7 +40,7 @@ class Piles:
         self.parcel_t = np.zeros(self._shape)
         self.low, self.high = np.zeros((2, len(piles), len(problem.grades)))
         for at, pile in enumerate(piles):
-            admitted = problem.costing.admits(problem.material, pile) & ~past.is_done
+            admitted = problem._costing.admits(problem._material, pile) & ~past.is_done
             most_t = min(rock.tonnes[admitted].sum(), np.inf if pile.capacity_t is None else pile.capacity_t)
             limits = [by_period(pile.max_reclaim_t, problem.periods, "max_reclaim_t", np.inf)]
             limits.append(np.sum([problem.capacity_t([name]) for name in pile.plants], axis=0))
@@ -121,7 +121,7 @@ class Piles:
 
     def accounts(self, grades: Floats, like: Accounts) -> Accounts:
         """For parcels of these grades, in the columns of `like`. NaN shuts a pile for that period."""
-        problem, lookup, varieties = self._problem, self._problem.haul_lookup, grades.shape[2]
+        problem, lookup, varieties = self._problem, self._problem._haul_lookup, grades.shape[2]
         shape = (*self._shape, varieties, problem.periods, len(like.destination))
         cash, co2e_t, allowed = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
         is_open, grades = np.asarray(~np.isnan(grades).any(axis=3)), np.nan_to_num(grades)
@@ -137,7 +137,9 @@ class Piles:
                 cells = (at, when, variety, when, column)
                 allowed[cells] = np.isfinite(haul[:, 0]) & is_open[at].ravel() & (self.parcel_t[at, when] > 0)
                 haul[np.isinf(haul)] = 0
-                rates = problem.costing.per_tonne(material, slice(None), plant, when, haul, lookup.payload_t, pile=pile)
+                rates = problem._costing.per_tonne(
+                    material, slice(None), plant, when, haul, lookup.payload_t, pile=pile
+                )
                 cash[cells], co2e_t[cells] = (rates[key] * self.parcel_t[at, when] for key in ("cash", "co2e_t"))
         tonnes = np.repeat(self.parcel_t.ravel(), varieties)
         by_name = {name: grades[..., column].ravel() for column, name in enumerate(problem.grades)}

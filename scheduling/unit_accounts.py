@@ -61,19 +61,19 @@ def through_site(problem: Problem, past: Past, by_truck: Accounts, site: int) ->
 
 
 def require_outlets(problem: Problem, past: Past, allowed: Mask) -> None:
-    if problem.shovels and len(stuck := np.flatnonzero(~problem.fleet.rates.any(axis=1) & ~past.is_done)):
-        raise InputError(f"{problem.material.where(*stuck)}: no shovel may dig this face. Widen a shovel's `only`.")
+    if problem.shovels and len(stuck := np.flatnonzero(~problem._shovel_fleet.rates.any(axis=1) & ~past.is_done)):
+        raise InputError(f"{problem._material.where(*stuck)}: no shovel may dig this face. Widen a shovel's `only`.")
     if len(stuck := np.flatnonzero(~allowed.any(axis=(1, 2)) & ~past.is_done)):
         raise InputError(
-            f"{problem.material.where(*stuck)}: no destination both takes this unit and has a haul from it, in any "
+            f"{problem._material.where(*stuck)}: no destination both takes this unit and has a haul from it, in any "
             "period. Add its haul, or a dump that takes it."
         )
 
 
 def _choices(problem: Problem) -> Ints:
-    lookup = problem.haul_lookup
+    lookup = problem._haul_lookup
     if problem.shovels:
-        serves = problem.fleet.rates[:, problem.fleet.kinds] > 0
+        serves = problem._shovel_fleet.rates[:, problem._shovel_fleet.kinds] > 0
     elif problem.one_ramp and lookup.ramps:
         serves = np.zeros((len(problem.names), len(lookup.ramps)), dtype=bool)
         for period, (at, name) in product(problem.numbers, enumerate(lookup.ramps)):
@@ -85,24 +85,24 @@ def _choices(problem: Problem) -> Ints:
 
 
 def _fill(problem: Problem, past: Past, accounts: Accounts, column: int, site: int) -> None:
-    lookup, destination, crusher = problem.haul_lookup, problem.destinations[column], problem.crusher
+    lookup, destination, crusher = problem._haul_lookup, problem.destinations[column], problem.crusher
     place = crusher.site_names[site] if crusher and site else destination.name
     belt = crusher.belt(site, destination.name) if crusher and site else None
-    admitted = problem.costing.admits(problem.material, destination) & ~past.is_done
+    admitted = problem._costing.admits(problem._material, destination) & ~past.is_done
     for period in range(past.periods, problem.periods):
         haul = np.full((*accounts.choices.shape, 4), np.inf)
         payload_t = np.full(accounts.choices.shape, lookup.payload_t)
         for number in np.unique(accounts.choices[accounts.choices > -2]).tolist():
             unit, choice = np.nonzero(accounts.choices == number)
             ramp = lookup.ramps[number] if problem.one_ramp and number >= 0 else None
-            truck = problem.shovels[problem.fleet.kinds[number]].truck if problem.shovels else None
+            truck = problem.shovels[problem._shovel_fleet.kinds[number]].truck if problem.shovels else None
             haul[unit, choice] = lookup.measures(period + 1, [place], ramp=ramp, truck=truck)[unit, 0]
             payload_t[unit, choice] = truck.payload_t if truck else lookup.payload_t
         at = (slice(None), period, slice(column, None, len(problem.destinations)))
         accounts.allowed[at] = np.isfinite(haul[..., 0]) & admitted[:, None]
         haul[np.isinf(haul)] = 0
-        rates = problem.costing.per_tonne(
-            problem.material, np.s_[:, None], destination, period, haul, payload_t, belt=belt
+        rates = problem._costing.per_tonne(
+            problem._material, np.s_[:, None], destination, period, haul, payload_t, belt=belt
         )
         accounts.cash[at] = rates["cash"] * accounts.tonnes[:, None]
         accounts.co2e_t[at] = rates["co2e_t"] * accounts.tonnes[:, None]

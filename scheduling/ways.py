@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formats.arrays import Floats, Ints, Mask
 from ..formats.errors import InputError
-from ..formats.tables import Table
+from ..formats.table import Table
 from .engine.draft import ONE, ZERO
 from .engine.subproblem import Subproblem
 from .haul_lookup import rows_of
@@ -42,7 +42,7 @@ class Ways:
         is_open = self._resolve(np.zeros(self._count), np.zeros(self._count), np.random.default_rng(0))[1]
         if not is_open.all():
             raise InputError(
-                f"{problem.material.where(*np.flatnonzero(~is_open))}: every way into this unit waits for the unit "
+                f"{problem._material.where(*np.flatnonzero(~is_open))}: every way into this unit waits for the unit "
                 "itself. Give it another way, such as a drop cut."
             )
 

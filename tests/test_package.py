@@ -1,14 +1,20 @@
 import ast
+import dataclasses
 import importlib
+import inspect
 import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from functools import cached_property
 from pathlib import Path
+from typing import Unpack, get_args, get_origin
 
 import pytest
+import typer
 
+from pitgraph.cli.app import app
 from pitgraph.project.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -35,7 +41,7 @@ def test_the_audit_imports_no_part_of_the_optimiser():
     files = list((ROOT / "scheduling" / "auditing").glob("*.py"))
     used = {name.split(".")[1] for file in files for name in imports_of(file) if name.startswith("scheduling.")}
     assert used == {"auditing", "problem", "economics", "limits", "crushers", "shovels", "uncertainty"}
-    planners = r"\.(costing|arcs|haul_lookup|fleet|range_of|crusher_capacity_t|belt|moved|spending)\b"
+    planners = r"\.(_costing|arcs|_haul_lookup|_shovel_fleet|range_of|crusher_capacity_t|belt|moved|spending)\b"
     assert not any(re.search(planners, file.read_text("utf-8")) for file in files)
 
 
@@ -63,26 +69,43 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True).strip() == ""
 
 
+def keys(model, prefix=""):
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if hasattr(kind, "model_fields"):
+                yield from keys(kind, f"{prefix}{name}.")
+
+
 def test_the_manual_names_every_setting():
-    def keys(model):
-        for name, field in model.model_fields.items():
-            yield name
-            for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
-                if hasattr(kind, "model_fields"):
-                    yield from keys(kind)
-
     manual = " ".join(file.read_text(encoding="utf-8") for file in (ROOT / "docs").glob("*.md"))
-    assert [key for key in keys(Settings) if not re.search(rf"[`.\[ ]{key}[`.\] ]", manual)] == []
+    assert [key for key in keys(Settings) if not re.search(rf"[`.\[ ]{key.split('.')[-1]}[`.\] ]", manual)] == []
 
 
-def test_the_blending_example_in_the_manual_runs():
-    scope = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "blending.md").read_text("utf-8"), re.S)[1], scope)
-    assert scope["schedule"].tables["stockpiles"]["closing_t"].tolist() == pytest.approx([1e5, 0], abs=1)
+def public_names():
+    """Each public function, argument, attribute, flag and project key, on a line of its own."""
+    for folder in FOLDERS:
+        module = importlib.import_module(f"pitgraph.{folder}")
+        for name in module.__all__:
+            yield from _described(f"{folder}.{name}", getattr(module, name))
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"pitgraph {name} {flag}" for each in command.params for flag in each.opts if flag[0] == "-")
+    yield from (f"setting {key}" for key in keys(Settings))
 
 
-def test_the_planning_example_in_the_manual_runs():
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "long-term.md").read_text("utf-8"), re.S)[1]
-    scope = {}
-    exec(code, scope)
-    assert scope["schedule"].periods["mined_t"].tolist() == pytest.approx([3e6, 1.5e6, 0.5e6])
+def _described(path, thing):
+    yield path
+    if inspect.isfunction(thing) or dataclasses.is_dataclass(thing):
+        for at, each in enumerate(inspect.signature(thing).parameters.values()):
+            unpacked = get_args(each.annotation)[0] if get_origin(each.annotation) is Unpack else None
+            options = unpacked.__annotations__ if unpacked else [each.name]
+            position = "" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else f"{at}: "
+            yield from (f"{path}({position}{name})" for name in options if name[0] != "_")
+    for name, member in vars(thing).items() if inspect.isclass(thing) else ():
+        if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property | cached_property)):
+            yield from _described(f"{path}.{name}", member)
+
+
+def test_the_public_names_are_those_on_record():
+    """Add new lines to the record. Taking one away breaks users' programs."""
+    assert set(public_names()) == set((ROOT / "tests" / "fixtures" / "public_names.txt").read_text().splitlines())

@@ -59,7 +59,7 @@ def _production(results: Results) -> Iterator[Chart]:
             if head.notna().any():
                 traces = [line("head grade", when, head), *limit_lines(window, 1)]
                 if (column := f"planned_grade_{end}_{grade}") in periods:
-                    traces.append(line("at the stated reclaim grade", when, periods[column], mode="markers"))
+                    traces.append(line("with stated reclaim", when, periods[column], mode="markers"))
                 yield chart(f"Head grade: {end}, {grade}", grade_title(results, grade), traces)
     if "stockpiles" in results.tables:
         stocks, (size, unit) = results.tables["stockpiles"], scale_of(results.tables["stockpiles"]["closing_t"], "t")

@@ -26,7 +26,7 @@ def add_controls(viewer: "Viewer") -> None:
     period.on_change = lambda: viewer.change(period=period.value)
     blocks, height_m = viewer.plans[0].tables["block_schedule"], viewer.plans[0].grid.size[2]
     floors = (np.unique(blocks["z"]) - height_m / 2).tolist()
-    asked = viewer.view.benches or (floors[0], floors[-1])
+    asked = viewer.view.bench_range or (floors[0], floors[-1])
     lowest, highest = (
         _Slider(plotter, at + 1, floors, asked[at], f"{word} bench {{:g}} m")
         for at, word in enumerate(("Lowest", "Highest"))
@@ -35,14 +35,14 @@ def add_controls(viewer: "Viewer") -> None:
     def filter_benches() -> None:
         low, high = sorted((lowest.value, highest.value))
         # At the ends of their travel, the ground above and below the pit shows too.
-        viewer.change(benches=(-np.inf if low == floors[0] else low, np.inf if high == floors[-1] else high))
+        viewer.change(bench_range=(-np.inf if low == floors[0] else low, np.inf if high == floors[-1] else high))
 
     lowest.on_change = highest.on_change = filter_benches
     switches: dict[str, Callable[[bool], None]] = {name: _layer_switch(viewer, name) for name in LAYERS}
     switches["section"] = _Section(viewer).switch
     plotter.subplot(plotter.shape[0] - 1, 0)
     for at, (name, switch) in enumerate(switches.items()):
-        is_on = name in viewer.view.layers or (name == "section" and viewer.view.section is not None)
+        is_on = name in viewer.view.shown or (name == "section" and viewer.view.section is not None)
         style = {"size": 18, "border_size": 2, "color_on": "#0072B2", "color_off": "white", "background_color": "grey"}
         plotter.add_checkbox_button_widget(switch, value=is_on, position=(20 + 105 * at, 12), **style)
         _write(strip, name, 43 + 105 * at, 12)
@@ -62,7 +62,7 @@ def _write(renderer: Any, text: str, x: int, y: int) -> None:
 
 
 def _layer_switch(viewer: "Viewer", name: str) -> Callable[[bool], None]:
-    return lambda is_on: viewer.change(layers={*viewer.view.layers, name} if is_on else {*viewer.view.layers} - {name})
+    return lambda is_on: viewer.change(shown={*viewer.view.shown, name} if is_on else {*viewer.view.shown} - {name})
 
 
 class _Slider:

@@ -18,17 +18,17 @@ def pit_mesh(
     results: Results,
     period: int | None = None,
     *,
-    benches: tuple[float, float] | None = None,
+    bench_range: tuple[float, float] | None = None,
     section: Plane | None = None,
 ) -> Any:
     """The surface of the rock at the end of a period, by default the last.
 
-    `benches` are the lowest and highest floors to keep. `section` is a point and a normal, toward which blocks are cut
-    away. Cell data holds the block schedule's columns, and `block`, the row that each face stands for, or -1.
+    `bench_range` are the lowest and highest floors to keep. `section` is a point and a normal, toward which blocks are
+    cut away. Cell data holds the block schedule's columns, and `block`, the row that each face stands for, or -1.
     """
     period, solid = checked_period(period, results.summary["periods"]), solid_of(results)
-    check_cuts(results, benches, section)
-    faces = solid.faces((solid.gone > period) & solid.kept(benches, section))
+    check_cuts(results, bench_range, section)
+    faces = solid.faces((solid.gone > period) & solid.kept(bench_range, section))
     return _with_columns(quad_mesh(faces, np.zeros(3)), results, solid.blocks_of(faces, period))
 
 
@@ -81,14 +81,14 @@ def checked_period(period: int | None, last: int) -> int:
     return last if period is None else period
 
 
-def check_cuts(results: Results, benches: tuple[float, float] | None, section: Plane | None) -> None:
+def check_cuts(results: Results, bench_range: tuple[float, float] | None, section: Plane | None) -> None:
     blocks = results.tables["block_schedule"][["x", "y", "z"]].to_numpy()
     floors = np.unique(blocks[:, 2]) - results.grid.size[2] / 2
-    if benches is not None and not (
-        len(benches) == 2 and ((floors > benches[0] - 1e-3) & (floors < benches[1] + 1e-3)).any()
+    if bench_range is not None and not (
+        len(bench_range) == 2 and ((floors > bench_range[0] - 1e-3) & (floors < bench_range[1] + 1e-3)).any()
     ):
         raise InputError(
-            f"No bench of the pit has its floor in {benches}. Give the lowest and the highest, from {floors[0]:g} to "
+            f"No bench has its floor in {bench_range}. Give the lowest and the highest, from {floors[0]:g} to "
             f"{floors[-1]:g} m in steps of {results.grid.size[2]:g}."
         )
     if section is not None:

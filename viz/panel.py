@@ -28,8 +28,8 @@ class View:
     """What all panels show."""
 
     period: int
-    layers: Set[str]
-    benches: tuple[float, float] | None
+    shown: Set[str]
+    bench_range: tuple[float, float] | None
     section: Plane | None
     unit: int | None
 
@@ -51,8 +51,8 @@ class Site:
         """Faces, and the row of the block schedule for each."""
         if self._last_rock is None or self._last_rock[0] is not view:
             solid = self.solid
-            cells = (solid.gone > view.period) & solid.kept(view.benches, view.section)
-            faces = solid.faces(cells if "ground" in view.layers else cells & (solid.rows >= 0))
+            cells = (solid.gone > view.period) & solid.kept(view.bench_range, view.section)
+            faces = solid.faces(cells if "ground" in view.shown else cells & (solid.rows >= 0))
             self._last_rock = view, faces, solid.blocks_of(faces, view.period)
         return self._last_rock[1:]
 
@@ -109,8 +109,10 @@ class Panel:
         kept = np.ones(len(points), dtype=bool)
         if view.section:
             kept &= (points - view.section[0]) @ np.array(view.section[1]) <= 0
-        if view.benches:
-            kept &= (points[:, 2] >= view.benches[0]) & (points[:, 2] <= view.benches[1] + self.site.solid.grid.size[2])
+        if view.bench_range:
+            kept &= (points[:, 2] >= view.bench_range[0]) & (
+                points[:, 2] <= view.bench_range[1] + self.site.solid.grid.size[2]
+            )
         return kept
 
     def _tubes(self, segments: Floats, widths: Any, view: View | None, lift: float = _LIFT) -> Any:
@@ -138,7 +140,7 @@ class Panel:
         return line_mesh(kept - self._origin + [0, 0, _LIFT * self.site.solid.grid.size[2]])
 
     def _show_roads(self, view: View) -> list[tuple[str, str]]:
-        features, count = self.site.features, None if "roads" in view.layers else 0
+        features, count = self.site.features, None if "roads" in view.shown else 0
         segments, tonnes = features.traffic(view.period)
         widths = 1 + 4 * np.sqrt(tonnes / features.busiest_t)
         belts = features.conveyors(view.period)[:count]
@@ -150,7 +152,7 @@ class Panel:
         return busiest * ("traffic" in self._actors) + [("conveyor", palette.CONVEYORS)] * ("conveyors" in self._actors)
 
     def _show_shells(self, view: View) -> list[tuple[str, str]]:
-        shells = self.site.shells if "shells" in view.layers else {}
+        shells = self.site.shells if "shells" in view.shown else {}
         colours = [palette.SHELLS[at % len(palette.SHELLS)] for at in range(len(shells))]
         kept = [each[self._is_kept(each.mean(axis=1), view)] for each in shells.values()][::-1]
         lines = line_mesh(np.concatenate([np.empty((0, 2, 3)), *kept]) - self._origin)
@@ -173,13 +175,13 @@ class Panel:
         self._draw(name, mesh, colour)
 
     def _show_violations(self, view: View) -> list[tuple[str, str]]:
-        count = len(self.site.results.summary["violations"]) * ("violations" in view.layers)
+        count = len(self.site.results.summary["violations"]) * ("violations" in view.shown)
         self._highlight("violations", self.site.flagged & bool(count), palette.VIOLATIONS, 0.03)
         return [(f"{count:,} violation{'s' * (count > 1)}", palette.VIOLATIONS)] * bool(count)
 
     def _show_places(self, view: View) -> None:
         here = [each for each in self.site.places if each.opens <= max(view.period, 1) <= each.closes]
-        here = [each for each in here if "places" in view.layers and self._is_kept(each.point[None], view)[0]]
+        here = [each for each in here if "places" in view.shown and self._is_kept(each.point[None], view)[0]]
         balls = [pv.Sphere(radius=9 * self._road_m, center=each.point - self._origin) for each in here]
         self._draw("places", pv.merge(balls) if balls else pv.PolyData(), palette.PLACES)
         self._labels.show([(each.label, each.point - self._origin) for each in here])

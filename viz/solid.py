@@ -10,7 +10,7 @@ from ..geometry import Grid
 from .results import Results
 
 NEVER = np.iinfo(np.int16).max
-_MARGIN, _REACH = 0.12, 0.5  # of the pit's width: the ground shown around it, and how far that goes to take in a place
+_MARGIN, _REACH = 0.2, 0.5  # of the pit's width: the ground shown around it, and how far that goes to take in a place
 
 Plane = tuple[Sequence[float], Sequence[float]]
 """A point, and the normal that points to the side that is cut away."""
@@ -41,11 +41,11 @@ class Solid:
         cells = self.grid.indices(points[:, :2])
         return np.asarray(((cells >= 1) & (cells < np.array(self.grid.shape[:2]) - 1)).all(axis=1))
 
-    def kept(self, benches: tuple[float, float] | None, section: Plane | None) -> Mask:
+    def kept(self, bench_range: tuple[float, float] | None, section: Plane | None) -> Mask:
         """The cells with floors in this range, and with centres behind this plane."""
         kept = np.ones(self.gone.shape, dtype=bool)
-        if benches is not None:
-            kept[(self.floors < benches[0] - 1e-6) | (self.floors > benches[1] + 1e-6)] = False
+        if bench_range is not None:
+            kept[(self.floors < bench_range[0] - 1e-6) | (self.floors > bench_range[1] + 1e-6)] = False
         if section is not None:
             point, normal = np.array(section, dtype=np.float64)
             across = (self.grid.column_centres() - point[:2]) @ normal[:2]

@@ -28,8 +28,8 @@ class ViewOptions(TypedDict, total=False):
 
     colour_by: Sequence[str] | str | None
     period: int | None
-    layers: Collection[str] | None
-    benches: tuple[float, float] | None
+    show: Collection[str] | None
+    bench_range: tuple[float, float] | None
     section: Plane | None
     unit: int | None
 
@@ -40,8 +40,8 @@ def schedule_plotter(
     """A plotter with a linked panel for each plan and each of `colour_by`. On screen it has controls and picking.
 
     It shows the end of `period`, by default the last. Rock still to be mined has its own colour, and a finished wall
-    has that of the block last taken from it. `layers` are among ground, roads, places, shells and violations; all but
-    shells by default. `benches` and `section` are as for `pit_mesh`. `unit` is shown with its figures and its route.
+    has that of the block last taken from it. `show` is any of ground, roads, places, shells and violations; all but
+    shells by default. `bench_range` and `section` are as for `pit_mesh`. `unit` is shown with its figures and route.
     The scene's coordinates are metres from the first plan's middle.
     """
     return Viewer(results, options, has_controls=not off_screen).plotter
@@ -159,14 +159,14 @@ class Viewer:
 def _first_view(plans: list[Results], options: ViewOptions, last_period: int) -> View:
     for name in options.keys() - ViewOptions.__annotations__.keys():
         raise TypeError(f"A view takes no argument '{name}'.")
-    layers, unit = options.get("layers"), options.get("unit")
+    layers, unit = options.get("show"), options.get("unit")
     layers = {*LAYERS} - {"shells"} if layers is None else {layers} if isinstance(layers, str) else {*layers}
     for name in layers - {*LAYERS}:
-        raise InputError(f"'{name}' is not a layer. {suggest(name, LAYERS)}")
+        raise InputError(f"'{name}' cannot be shown. {suggest(name, LAYERS)}")
     if unit is not None and not any((each.tables["units"]["unit"] == unit).any() for each in plans):
         raise InputError(f"There is no unit {unit}. Units are listed in units.csv.")
-    check_cuts(plans[0], benches := options.get("benches"), section := options.get("section"))
-    return View(checked_period(options.get("period"), last_period), layers, benches, section, unit)
+    check_cuts(plans[0], bench_range := options.get("bench_range"), section := options.get("section"))
+    return View(checked_period(options.get("period"), last_period), layers, bench_range, section, unit)
 
 
 def _distinct_names(plans: list[Results]) -> list[str]:

@@ -31,7 +31,7 @@ class Crew:
 
     def __init__(self, builder: Builder, model: Model) -> None:
         problem, rock = builder.problem, builder.rock
-        self.fleet, self.tonnes, self._model, self._problem = problem.fleet, rock.tonnes, model, problem
+        self.fleet, self.tonnes, self._model, self._problem = problem._shovel_fleet, rock.tonnes, model, problem
         rates = self.fleet.rates
         self.dig_h: Floats = np.where(rates > 0, rock.tonnes[:, None] / np.where(rates > 0, rates, 1), np.inf)
         choice = (rock.choices[:, :, None] == self.fleet.kind_of).argmax(axis=1)

@@ -1,19 +1,19 @@
 """The whole search for a plan with shovels."""
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...formats.arrays import Floats
 from ..builder import Builder, Setup
-from ..engine.incumbent import Incumbent, Settings
-from ..engine.model import Model, Score, describe_breaches
-from ..engine.search import Outcome, Search, give_up, proof_from
+from ..choice_search import Candidate, ChoiceSearch
+from ..engine.incumbent import Settings
+from ..engine.model import Model, Score
+from ..engine.search import Outcome, Search
 from ..engine.solver import Solver
 from ..schedule import Schedule, relative_gap
-from ..site_search import SiteSearch
 from .dispatch import Dispatcher
 from .rolling import roll
 from .rota import Crew, Rota
@@ -26,43 +26,22 @@ _HEATS = (2e-4, 1e-2)  # the range of starting temperatures, in typical face pro
 _MILP_S = 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Allocation:
-    setup: Setup
-    rota: Rota
-    schedule: Schedule | None  # None if it breaks its model's limits
-    breaches: list[str]
-
-
-class ShovelSearch:
+class ShovelSearch(ChoiceSearch[Rota]):
     def __init__(self, builder: Builder, settings: Settings, window: int, step: int) -> None:
-        self._builder, self._problem, self._window, self._step = builder, builder.problem, window, step
-        self._best: Incumbent[Allocation | None] = Incumbent(settings, None, Score(-np.inf, -np.inf))
-        self._sites = SiteSearch(builder, builder.siting, self._best) if builder.siting else None
-        self._root = self._sites.root if self._sites else builder.relaxed()
-        builder.require_time(self._root)
+        super().__init__(builder, settings)
+        self._window, self._step, self._guided = window, step, threading.Event()
         self._guide: Floats = np.zeros(self._root.shape)
-        self._guided, self._proof = threading.Event(), list[str]()
         self._rolled: tuple[float, float] | None = None
 
     def run(self) -> tuple[Setup, Outcome, Schedule]:
-        best = self._best
-        best.run(self._lead, self._follow)
-        found = best.plan
-        if found is None or found.schedule is None or not best.is_feasible:
-            give_up(best, self._proof, found.breaches if found else [])
-        schedule = found.schedule
+        setup, outcome, schedule = self._run(self._lead, self._follow)
         if self._rolled:
-            seconds, gap = self._rolled[0], 100 * relative_gap(self._rolled[1], best.bound)
+            seconds, gap = self._rolled[0], 100 * relative_gap(self._rolled[1], outcome.bound)
             note = (
                 f"Windows of {self._window} periods took {seconds:.1f} s, and led to a plan {gap:.2f} % from the bound."
             )
             schedule = replace(schedule, notes=(*schedule.notes, note))
-        return (
-            found.setup,
-            Outcome(found.rota.flows, best.score.objective, best.bound, np.empty(0), best.interrupted),
-            schedule,
-        )
+        return setup, outcome, schedule
 
     def _lead(self, solver: Solver) -> None:
         best, rng = self._best, np.random.default_rng([self._best.settings.seed, 0, 3])
@@ -70,10 +49,7 @@ class ShovelSearch:
             best.stage = "bounding"
             root = Search(self._root, replace(best.settings, gap=0.0), None, best)
             root.find_bound(solver)
-            best.offer_bound(root.best.bound)
-            if root.proof:
-                self._proof = root.proof
-                best.stop.set()
+            self._take_bound(root)
             self._guide = root.relaxation.flows if root.relaxation else root.best.plan
         finally:
             self._guided.set()
@@ -119,15 +95,8 @@ class ShovelSearch:
             self._judge(setup, model, crew, whole.rota(answer.values))
             best.offer_bound(whole.milp.offset + model.money * answer.bound if is_settled else np.inf)
         elif answer.status == "infeasible" and is_settled and not best.is_feasible:
-            whole = Timetable(model, crew, elastic=True)
-            nearest = solver.solve(whole.milp.program, 0.5 * best.left).values
-            lines = (
-                [] if nearest is None else describe_breaches(model, model.excess(whole.milp.plan(nearest)) * model.hard)
-            )
-            if nearest is None or lines:
-                lines = lines or ["  the shovels cannot finish the faces that must be mined"]
-                self._proof = proof_from(lines, "In the nearest plan found")
-                best.stop.set()
+            elastic = Timetable(model, crew, elastic=True).milp
+            self._prove_infeasible(model, elastic, solver, "the shovels cannot finish the faces that must be mined")
 
     def _improve(self, solver: Solver, rng: np.random.Generator) -> None:
         best = self._best
@@ -135,7 +104,7 @@ class ShovelSearch:
             if (found := best.plan) is None or rng.random() < 0.3 * best.left / best.settings.seconds:
                 self._allocate(self._setup(solver, rng), self._guide, None, solver, rng)
             else:
-                self._allocate(found.setup, found.rota.flows, found.rota, solver, rng)
+                self._allocate(found.setup, found.flows, found.detail, solver, rng)
 
     def _allocate(
         self, setup: Setup, flows: Floats, rota: Rota | None, solver: Solver, rng: np.random.Generator
@@ -161,20 +130,10 @@ class ShovelSearch:
         return score.objective if score.soundness == 0 else -np.inf
 
     def _judge(self, setup: Setup, model: Model, crew: Crew, rota: Rota) -> Score:
-        builder, work = self._builder, crew.work(rota)
-        if work is None or not model.is_ordered(rota.flows):
-            late = np.flatnonzero(model.spans(rota.flows)[1] > model.latest)
-            lines = [f"  {self._problem.material.where(*late)} cannot be finished in time"] if len(late) else []
-            self._best.offer(Allocation(setup, rota, None, lines), score := Score(-1e9 - len(late), 0.0))
-        elif (score := model.score(rota.flows)).soundness < 0:
-            breaches = describe_breaches(model, model.excess(rota.flows) * model.hard)
-            self._best.offer(Allocation(setup, rota, None, breaches), score)
-        else:
-            schedule = builder.priced(rota.flows, setup.sites, work)
-            found = builder.flaws(schedule)
-            if builder.over_caps(schedule).any():
-                builder.widen_margins(setup, rota.flows, schedule)
-            self._best.offer(
-                Allocation(setup, rota, schedule, found), score := Score(-1.0 * len(found), schedule.objective)
-            )
+        work = crew.work(rota)
+        if work is not None and model.is_ordered(rota.flows):
+            return self._offer(setup, model, rota.flows, rota, work)[0]
+        late = np.flatnonzero(model.spans(rota.flows)[1] > model.latest)
+        lines = (f"  {self._problem._material.where(*late)} cannot be finished in time",) if len(late) else ()
+        self._best.offer(Candidate(setup, rota.flows, rota, None, lines), score := Score(-1e9 - len(late), 0.0))
         return score

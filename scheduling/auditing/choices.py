@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formats.tables import Table, label_text
+from ...formats.table import Table, label_text
 from ...routing import Hauls
 from ...routing.travel import travel_distances
 from .ledger import Ledger, Violation, exceeds
@@ -22,12 +22,12 @@ class Choices:
         assert own
         self.faults: list[Violation] = []
         self.area_of = {unit: ledger.label(own.area, unit) if own.area else "all" for unit in ledger.units}
-        classes, areas = problem.scenarios.classes, set(self.area_of.values())
+        classes, areas = problem._scenarios.classes, set(self.area_of.values())
         self._groups, self._spreads = classes.group_of.tolist(), classes.spreads.tolist()
         self._centres = [self._point(centre) for centre in classes.centres.tolist()]
         links = [(pile.name, plant) for pile in ledger.piles.values() for plant in pile.plants]
         numbers = [(str(number + 1),) for number in range(len(classes))]
-        shovels, trucks = ([(each.name,) for each in kind] for kind in (problem.shovels, problem.trucks))
+        shovels, trucks = ([(each.name,) for each in kind] for kind in (problem.shovels, problem.fleet))
         self.policy = self._read("policy", ["grade_class"], numbers, "destination", ledger.destinations.__contains__)
         self.reclaim = self._read("reclaim", ["stockpile", "destination"], links, "share", lambda share: share >= 0)
         self.areas = self._read("shovels", ["shovel"], shovels, "area", areas.__contains__)
@@ -70,7 +70,7 @@ class Choices:
             room = by_area.get(area) if isinstance(most, Mapping) else most
             if room is not None and count > room:
                 found.append(("shovel", f"area {area} has {count} shovels in period {period}, and room for {room}"))
-        for each in problem.trucks:
+        for each in problem.fleet:
             if not each.min_count <= (count := self.trucks[period, each.name]) <= each.max_count:
                 message = (
                     f"{count:g} {each.name} trucks run in period {period}, not {each.min_count} to {each.max_count}"

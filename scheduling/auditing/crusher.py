@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from ...formats.errors import suggest
-from ...formats.tables import Table
+from ...formats.table import Table
 from ..crushers import ANY, TRUCKS, CrusherSite, InPitCrusher
 from ..limits import TonnageLimit
 from .ledger import Ledger, Violation, exceeds, in_period

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ...formats.errors import suggest
-from ...formats.tables import Table
+from ...formats.table import Table
 from ...geometry import Units
 from ...routing import Hauls, Truck
 from ..economics import Destination, Stockpile

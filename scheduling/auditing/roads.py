@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...formats.tables import label_text
+from ...formats.table import label_text
 from ...routing import Hauls, Truck, truck_preset
 from .ledger import Ledger, Move, Violation
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ...formats.tables import label_text
+from ...formats.table import label_text
 from ..economics import Stockpile
 from ..limits import GradeWindow
 from .ledger import TOLERANCE, Ledger, Violation, exceeds, in_period
@@ -65,7 +65,7 @@ def check_carbon(ledger: Ledger) -> Iterator[Violation]:
 
 
 def check_user_rules(ledger: Ledger) -> Iterator[Violation]:
-    for rule in ledger.problem.rules:
+    for rule in ledger.problem._rules:
         terms = []
         for chosen, factor in rule.terms:
             units = None if chosen.units is None else set(chosen.units)

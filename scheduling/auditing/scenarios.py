@@ -37,7 +37,7 @@ class Replay:
     def __init__(self, ledger: Ledger, choices: Choices) -> None:
         problem, self._ledger, self._choices = ledger.problem, ledger, choices
         assert problem.uncertainty
-        self._problem, self._own, self._drawn = problem, problem.uncertainty, problem.scenarios
+        self._problem, self._own, self._drawn = problem, problem.uncertainty, problem._scenarios
         self.faults: list[Violation] = []
         self.parts: dict[tuple[int, str], float] = defaultdict(float)
         self.means: dict[tuple[int, Any, str], list[float]] = defaultdict(lambda: [0.0] * 4)
@@ -77,7 +77,7 @@ class Replay:
         self.faults.append(Violation(kind, message, self._period, unit))
 
     def _mine(self, orebody: int) -> None:
-        ledger, trucks, shares = self._ledger, self._problem.trucks, self._drawn.trip_shares
+        ledger, trucks, shares = self._ledger, self._problem.fleet, self._drawn.trip_shares
         columns = {
             grade: self._own.orebodies.get(grade, [grade] * self._count)[orebody] for grade in self._problem.grades
         }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...formats.errors import suggest
-from ...formats.tables import Table, label_text
+from ...formats.table import Table, label_text
 from ...routing import Hauls
 from ...routing.travel import travel_distances
 from ..shovels import Shovel

@@ -13,7 +13,7 @@ def check_stockpiles(ledger: Ledger) -> Iterator[Violation]:
     problem = ledger.problem
     columns = {product.grade for product in problem.economics.products}
     columns |= {limit.grade for limit in problem.limits if isinstance(limit, GradeWindow)}
-    columns |= {chosen.weight for rule in problem.rules for chosen, _ in rule.terms if chosen.weight}
+    columns |= {chosen.weight for rule in problem._rules for chosen, _ in rule.terms if chosen.weight}
     for pile in ledger.piles.values():
         yield from _follow(ledger, pile, columns)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...formats.arrays import Array, Floats, Ints
 from ...formats.errors import InputError
-from ...formats.tables import Table
+from ...formats.table import Table
 from ..haul_lookup import columns_of, require_periods, rows_of
 from ..problem import Problem
 
@@ -39,7 +39,7 @@ def by_period_table(values: Array, keys: Mapping[str, Sequence[Any]], column: st
 
 def decision_tables(problem: Problem, plan: Decisions) -> dict[str, pd.DataFrame]:
     names, areas = (
-        np.array(each, dtype=object) for each in ([end.name for end in problem.destinations], problem.scenarios.areas)
+        np.array(each, dtype=object) for each in ([end.name for end in problem.destinations], problem._scenarios.areas)
     )
     policy = by_period_table(names[plan.policy], {"grade_class": range(1, plan.policy.shape[1] + 1)}, "destination")
     tables = {"policy": policy.astype({"grade_class": int})}
@@ -49,8 +49,8 @@ def decision_tables(problem: Problem, plan: Decisions) -> dict[str, pd.DataFrame
     if problem.shovels:
         shovels = [each.name for each in problem.shovels]
         tables["shovels"] = by_period_table(areas[plan.areas], {"shovel": shovels}, "area")
-    if problem.trucks:
-        tables["trucks"] = by_period_table(plan.trucks, {"truck": [each.name for each in problem.trucks]}, "count")
+    if problem.fleet:
+        tables["trucks"] = by_period_table(plan.trucks, {"truck": [each.name for each in problem.fleet]}, "count")
     return tables
 
 
@@ -80,11 +80,11 @@ def read_decisions(problem: Problem, moves: pd.DataFrame, tables: Mapping[str, p
         values = table.numbers(column) if choices is None else columns_of(choices, table, column)
         return np.asarray(values[np.argsort(cells)].reshape(problem.periods, -1))
 
-    classes = [str(number + 1) for number in range(len(problem.scenarios.classes))]
+    classes = [str(number + 1) for number in range(len(problem._scenarios.classes))]
     return Decisions(
         np.where(periods < 0, problem.periods, periods),
         read("policy", ["grade_class"], classes, "destination", [each.name for each in problem.destinations]),
         read("reclaim", ["stockpile", "destination"], [" to ".join(link) for link in links_of(problem)], "share"),
-        read("shovels", ["shovel"], [each.name for each in problem.shovels], "area", problem.scenarios.areas),
-        read("trucks", ["truck"], [each.name for each in problem.trucks], "count"),
+        read("shovels", ["shovel"], [each.name for each in problem.shovels], "area", problem._scenarios.areas),
+        read("trucks", ["truck"], [each.name for each in problem.fleet], "count"),
     )

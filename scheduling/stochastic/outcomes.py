@@ -140,7 +140,7 @@ class Outcomes:
     @cached_property
     def truck_shortfall_h(self) -> Floats:
         """Truck hours by [period, orebody, truck type], as the mean over equipment and trip shares."""
-        needed_h = self.by_truck[..., : len(self._problem.trucks), HOURS]
+        needed_h = self.by_truck[..., : len(self._problem.fleet), HOURS]
         at_hand_h = (
             self.rates.scenarios.truck_availability * self.plan.trucks.T * self._problem.economics.hours_per_period
         )
@@ -153,13 +153,13 @@ class Outcomes:
         problem, own, periods = self._problem, self._own, self.plan.periods
         unit, beside = periods[self.rates.neighbours.T]
         apart = np.bincount(unit, unit != beside, problem.periods + 1)[: problem.periods]
-        hourly = self.plan.trucks @ np.array([each.cost_per_h for each in problem.trucks], dtype=np.float64)
+        hourly = self.plan.trucks @ np.array([each.cost_per_h for each in problem.fleet], dtype=np.float64)
         parts = (
             self.margin.mean(axis=2),
             -self.excesses[0] @ targets_of(self.rates).penalties,
             -own.shovel_penalty_per_t * self.shovel_shortfall_t.mean(axis=1).sum(axis=1, keepdims=True),
             -self.shovel_moves[:, [COST]],
-            -own.truck_penalty_per_t_h * self.truck_shortfall_h @ self.rates.payloads_t[: len(problem.trucks)],
+            -own.truck_penalty_per_t_h * self.truck_shortfall_h @ self.rates.payloads_t[: len(problem.fleet)],
             -problem.economics.hours_per_period * hourly[:, None],
             -own.smoothness_penalty * apart[:, None],
             -self.carbon_cost.mean(axis=(2, 3)),

@@ -16,7 +16,7 @@ from .targets import targets_of
 def pack(rates: Rates, orebodies: Floats) -> Mine:
     problem, scenarios, own = rates.problem, rates.scenarios, rates.problem.uncertainty
     assert own
-    count, trucks, cash = len(problem.names), problem.trucks, part_weights(problem.objective)[0]
+    count, trucks, cash = len(problem.names), problem.fleet, part_weights(problem.objective)[0]
     # A cost per tonne that no price or penalty makes worth paying, for a haul with no road.
     no_road = 1000 * (1 + (rates.prices @ orebodies.max(axis=(0, 1))).max() + targets_of(rates).penalties.sum())
     adjacencies = (_adjacency(pairs, count) for pairs in (problem.arcs, problem.arcs[:, ::-1], rates.neighbours))
@@ -65,13 +65,13 @@ def _packed(kind: Any, *values: Any) -> Any:
 
 def _shape(rates: Rates, orebodies: Floats, reclaim_steps: int) -> Shape:
     problem, lanes, periods = rates.problem, len(orebodies), rates.problem.periods
-    widths = [len(each) for each in (rates.scenarios.classes, rates.link_ends, problem.shovels, problem.trucks)]
+    widths = [len(each) for each in (rates.scenarios.classes, rates.link_ends, problem.shovels, problem.fleet)]
     in_plan = np.cumsum([len(problem.names), *(periods * width for width in widths[:3])])
     place = (1 + len(problem.grades)) * lanes
     cells = [
         (len(problem.piles) + len(rates.link_ends)) * place,
         len(problem.destinations) * place,
-        len(problem.trucks) * len(rates.scenarios.trip_shares) * lanes,
+        len(problem.fleet) * len(rates.scenarios.trip_shares) * lanes,
     ]
     sizes = (periods, periods - problem.mine_all, lanes, *widths, reclaim_steps)
     return Shape._make(map(int, (*sizes, *in_plan, *(AMOUNTS_AT + np.cumsum(cells)))))
@@ -124,7 +124,7 @@ def _unit_outlays(rates: Rates, cash: float, no_road: float) -> tuple[Ints, Floa
         by_truck = rates.unit_outlays(period, np.nan_to_num(hauls, posinf=0.0))
         mean = np.einsum("udmk,um->udk", by_truck[..., [COST, DIESEL, CO2E]], shares) * [cash, 1, 1]
         mean[np.isinf(hauls[..., 0]).any(axis=2), COST] = no_road
-        loads = (by_truck[..., HOURS] * rates.payloads_t)[..., : len(problem.trucks)]
+        loads = (by_truck[..., HOURS] * rates.payloads_t)[..., : len(problem.fleet)]
         outlays = np.concatenate([mean, loads], axis=2) * problem.tonnes[:, None, None]
         if not epochs or not np.array_equal(outlays, epochs[-1]):
             epochs.append(outlays)

@@ -31,7 +31,7 @@ _REPORT_S = 0.1
 def plan_under_uncertainty(
     problem: Problem, effort: Effort, workers: Workers, progress: Callable[[Progress], None] | None
 ) -> Schedule:
-    began, reported_s, scenarios, rates = time.perf_counter(), 0.0, problem.scenarios, Rates(problem)
+    began, reported_s, scenarios, rates = time.perf_counter(), 0.0, problem._scenarios, Rates(problem)
 
     def search(orebodies: Floats, stage: str, share: float, starts: int | None) -> tuple[Grasp, Decisions]:
         mine = pack(rates, orebodies)
@@ -94,14 +94,14 @@ def _filled(rates: Rates, plan: Decisions, orebodies: Floats) -> Decisions:
     met_t = np.zeros((problem.periods + 1, len(classes)))
     np.add.at(met_t, (plan.periods, classes.of(orebodies)), problem.tonnes)
     sent_t = np.einsum("tc,tcd->cd", met_t[:-1], np.eye(len(problem.destinations))[plan.policy])
-    costs = np.array([sum(each.cost_per_t for each in problem.costing.chain(end)) for end in problem.destinations])
+    costs = np.array([sum(each.cost_per_t for each in problem._costing.chain(end)) for end in problem.destinations])
     policy, group = plan.policy.copy(), np.arange(len(classes)) // len(classes.centres)
     for period in range(problem.periods):
         is_open = np.ones(classes.group_takers.shape, dtype=bool)
         own = plan.periods == period
         np.logical_and.at(is_open, classes.group_of[own], np.isfinite(rates.hauls_in(period)[own, :, :, 0]).all(axis=2))
         for limit in (each for each in problem.limits if isinstance(each, TonnageLimit) and each.destinations):
-            is_open &= ~problem.costing.reaching(limit.destinations) | (problem.range_of(limit)[1][period] > 0)
+            is_open &= ~problem._costing.reaching(limit.destinations) | (problem.range_of(limit)[1][period] > 0)
         reclaimed = np.bincount(rates.link_ends[:, 0], plan.reclaim[period + 1 :].sum(axis=0), len(problem.piles))
         is_open[:, rates.pile_columns] &= reclaimed > 0
         margins = np.tile(classes.centres, (len(is_open), 1)) @ rates.prices[period].T - costs
@@ -138,13 +138,13 @@ def _notes(outcomes: Outcomes, table: pd.DataFrame, effort: Effort, searches: li
             f"Sorting rock by class, and not by its own grade, costs up to {lost / abs(by_unit.sum()):.0%} of its "
             "margin. Raise grade_classes."
         )
-    counts = problem.scenarios.counts
+    counts = problem._scenarios.counts
     spreads = {
         "equipment": [
             *(each.rate_sd_t_per_h for each in problem.shovels),
-            *(each.availability_sd for each in problem.trucks),
+            *(each.availability_sd for each in problem.fleet),
         ],
-        "trip_shares": [each.trip_share_sd for each in problem.trucks],
+        "trip_shares": [each.trip_share_sd for each in problem.fleet],
         "emission_factors": [problem.uncertainty.diesel_sd_kg_per_l],
     }
     for kind in (kind for kind, each in spreads.items() if any(each) and counts[kind] == 1):

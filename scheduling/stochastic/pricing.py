@@ -23,7 +23,7 @@ def rates_as_mined(problem: Problem, plan: Decisions) -> Rates:
 
 
 def outcomes_of(problem: Problem, plan: Decisions) -> Outcomes:
-    return Outcomes(rates_as_mined(problem, plan), plan, problem.scenarios.orebodies)
+    return Outcomes(rates_as_mined(problem, plan), plan, problem._scenarios.orebodies)
 
 
 def as_schedule(outcomes: Outcomes) -> Schedule:
@@ -39,7 +39,7 @@ def as_schedule(outcomes: Outcomes) -> Schedule:
         periods["co2e_shovel_moves_t"] = outcomes.shovel_moves[:, CO2E]
         periods[["diesel_l", "co2e_t"]] += outcomes.shovel_moves[:, [DIESEL, CO2E]]
         tables["shovels"]["move_km"], tables["areas"] = outcomes.moves_km.ravel(), area_table(outcomes)
-    if problem.trucks:
+    if problem.fleet:
         periods["fleet_cost"], periods["trucks_needed"] = 0 - part["truck_operation"], plan.trucks.sum(axis=1)
         tables["trucks"]["truck_hours"] = outcomes.by_truck[..., HOURS].mean(axis=(1, 2)).ravel()
         tables["trucks"]["shortfall_h"] = outcomes.truck_shortfall_h.mean(axis=1).ravel()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...formats.arrays import Floats, Ints
-from ...formats.tables import Table
+from ...formats.table import Table
 from ...routing import Hauls
 from ...routing.travel import travel_distances
 from ..economics import Stockpile
@@ -26,27 +26,29 @@ class Rates:
     """
 
     def __init__(self, problem: Problem, mined: Hauls | None = None) -> None:
-        self.problem, self.scenarios = problem, problem.scenarios
+        self.problem, self.scenarios = problem, problem._scenarios
         self._ever = problem.hauls if isinstance(problem.hauls, Hauls) else None
         self._mined, factors = mined or self._ever, problem.emissions
         self.diesel_kg_per_l = float(self.scenarios.diesel_kg_per_l.mean())
         flat = factors.haul_kg_per_t_km  # stands for litres, and so follows the diesel factor
         flat = flat and flat * (self.diesel_kg_per_l / factors.diesel_kg_per_l if factors.diesel_kg_per_l else 1)
         emissions = replace(factors, diesel_kg_per_l=self.diesel_kg_per_l, haul_kg_per_t_km=flat)
-        self._costing = replace(problem.costing, emissions=emissions)
-        self._trucks: list[Any] = [each.truck for each in problem.trucks] or [None]
-        self.payloads_t = np.array([each.payload_t if each else problem.haul_lookup.payload_t for each in self._trucks])
+        self._costing = replace(problem._costing, emissions=emissions)
+        self._trucks: list[Any] = [each.truck for each in problem.fleet] or [None]
+        self.payloads_t = np.array(
+            [each.payload_t if each else problem._haul_lookup.payload_t for each in self._trucks]
+        )
 
     def hauls_in(self, period: int, *, ever: bool = False) -> Floats:
         """[unit, destination, truck type, measure], infinite with no road."""
-        lookup, roads = self.problem.haul_lookup, self._ever if ever else self._mined
+        lookup, roads = self.problem._haul_lookup, self._ever if ever else self._mined
         hauls = np.stack([lookup.measures(period + 1, mined=roads, truck=each) for each in self._trucks], axis=2)
         hauls[..., 1] /= self.payloads_t
         return hauls
 
     def reclaim_hauls(self) -> Floats:
         """[period, link, measure], by the hauls' own truck."""
-        lookup, links = self.problem.haul_lookup, links_of(self.problem)
+        lookup, links = self.problem._haul_lookup, links_of(self.problem)
         hauls = [
             [lookup.reclaim(*link, period, mined=self._mined) for link in links] for period in self.problem.numbers
         ]
@@ -59,7 +61,7 @@ class Rates:
         problem = self.problem
         material = pd.DataFrame(grades, columns=list(problem.grades))
         if isinstance(cost := problem.economics.mining_cost_per_t, str):
-            material[cost] = self._costing.grade(problem.material, cost)[rows]
+            material[cost] = self._costing.grade(problem._material, cost)[rows]
         rates = self._costing.per_tonne(
             Table(material, "the units"), slice(None), problem.destinations[destination], when, hauls, 1.0, pile=pile
         )
@@ -140,7 +142,7 @@ class Rates:
     @cached_property
     def move_km(self) -> Floats:
         """[from, area], between the units nearest the areas' centres. The last rows are the shovels' starts."""
-        problem, area_of, units = self.problem, self.scenarios.area_of, self.problem.material
+        problem, area_of, units = self.problem, self.scenarios.area_of, self.problem._material
         if not problem.shovels:
             return np.zeros((len(self.scenarios.areas),) * 2)
         points = np.column_stack([units.numbers(axis) if units.find([axis]) else 0.0 * area_of for axis in "xyz"])

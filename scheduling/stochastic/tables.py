@@ -19,7 +19,7 @@ def risk_table(outcomes: Outcomes) -> pd.DataFrame:
     """Each measure over the joint scenarios that it depends on. Profit is cash less carbon cost, before penalties."""
     problem, parts = outcomes.rates.problem, outcomes.parts.mean(axis=2)
     measures: dict[str, Floats] = {
-        f"to_{each.name}_t": outcomes.received[..., problem.costing.reaching([each.name]), 0].sum(axis=2)
+        f"to_{each.name}_t": outcomes.received[..., problem._costing.reaching([each.name]), 0].sum(axis=2)
         for each in problem.destinations
     }
     fleet = (parts[IS_CASH].sum(axis=0) - parts[0])[:, None, None, None]
@@ -42,7 +42,7 @@ def validation_table(cases: Mapping[tuple[str, str], Outcomes]) -> pd.DataFrame:
     for (plan, orebodies), outcomes in cases.items():
         problem, count = outcomes.rates.problem, len(outcomes.sent)
         parts = np.einsum("pts,t->ps", outcomes.parts, problem.economics.discount_factors(problem.periods))
-        first = 1 + len(problem.scenarios.orebodies) * (orebodies == "held out")
+        first = 1 + len(problem._scenarios.orebodies) * (orebodies == "held out")
         figures = {
             "orebody": pd.array([None] if orebodies == "average" else range(first, first + count), dtype="Int64"),
             "objective": outcomes.objectives,
@@ -59,7 +59,7 @@ def validation_table(cases: Mapping[tuple[str, str], Outcomes]) -> pd.DataFrame:
 
 def class_table(problem: Problem) -> pd.DataFrame:
     """With a single grade, each class is the range from one cut-off to the next."""
-    classes, names = problem.scenarios.classes, np.array([each.name for each in problem.destinations])
+    classes, names = problem._scenarios.classes, np.array([each.name for each in problem.destinations])
     groups = len(classes.group_takers)
     table = pd.DataFrame({"grade_class": np.arange(len(classes)) + 1})
     table["may_go_to"] = [", ".join(names[takers]) for takers in classes.takers]
@@ -90,13 +90,13 @@ def stock_table(outcomes: Outcomes) -> pd.DataFrame:
 
 def scenario_tables(problem: Problem) -> dict[str, pd.DataFrame]:
     """The scenarios in force, in the form in which they can be supplied."""
-    scenarios, tables = problem.scenarios, {}
+    scenarios, tables = problem._scenarios, {}
 
     def long(values: Floats, column: str, **keys: object) -> pd.DataFrame:
         index = pd.MultiIndex.from_product([range(1, len(values) + 1), *keys.values()], names=["scenario", *keys])
         return pd.DataFrame({column: values.ravel()}, index).reset_index()
 
-    shovels, trucks = ([each.name for each in kind] for kind in (problem.shovels, problem.trucks))
+    shovels, trucks = ([each.name for each in kind] for kind in (problem.shovels, problem.fleet))
     kinds = (
         ("rate_t_per_h", scenarios.shovel_t_per_h, shovels),
         ("availability", scenarios.truck_availability, trucks),

@@ -40,7 +40,7 @@ def targets_of(rates: Rates) -> Targets:
             rows.append((name, weights, sign * level * (not grade), penalty or 0.0))
 
     for limit in problem.limits:
-        reached = problem.costing.reaching(limit.destinations)
+        reached = problem._costing.reaching(limit.destinations)
         places = np.concatenate([np.zeros(piles), reached[to_plant] * bool(limit.destinations), reached])
         for sign, word, level in zip((-1, 1), ("minimum", "maximum"), problem.range_of(limit), strict=True):
             name = f"the {word} for {limit.name}"

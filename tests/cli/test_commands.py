@@ -1,8 +1,11 @@
+import contextlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import geopandas as gpd
 import pandas as pd
@@ -101,19 +104,10 @@ def test_the_demo(cli, tmp_path):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
-def test_a_real_ctrl_c_writes_the_best_plan(mine_file, tmp_path):
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "pitgraph.cli",
-        "run",
-        mine_file,
-        "--out",
-        tmp_path / "out",
-        "--time-limit",
-        "300",
-    ]
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGKILL"])
+def test_a_stopped_run_leaves_earlier_results_whole_and_no_process(planned, mine_file, tmp_path, blow):
+    psutil, out = pytest.importorskip("psutil"), shutil.copytree(planned.folder, tmp_path / "out")
+    command = [sys.executable, "-P", "-m", "pitgraph.cli", "run", mine_file, "--out", out, "--time-limit", "300"]
     restore = (
         "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
     )
@@ -121,6 +115,17 @@ def test_a_real_ctrl_c_writes_the_best_plan(mine_file, tmp_path):
         [sys.executable, "-c", restore, *command], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
     ) as child:
         next(line for line in child.stderr if "best" in line)
-        child.send_signal(signal.SIGINT)
-        assert "Traceback" not in child.stderr.read() and child.wait() == 0
-    assert json.loads((tmp_path / "out" / "summary.json").read_text())["status"] == "interrupted"
+        solvers = psutil.Process(child.pid).children(recursive=True)
+        child.send_signal(getattr(signal, blow))
+        assert "Traceback" not in child.stderr.read() and (child.wait() == 0) == (blow == "SIGINT")
+
+    def is_running(solver):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return solver.status() != psutil.STATUS_ZOMBIE
+
+    for _ in range(600):
+        time.sleep(0.1 * any(map(is_running, solvers)))
+    assert solvers and not any(map(is_running, solvers))
+    assert all(file.read_bytes() == (out / file.name).read_bytes() for file in planned.folder.iterdir())
+    if blow == "SIGINT":
+        assert json.loads((out / "interrupted" / "summary.json").read_text())["status"] == "interrupted"

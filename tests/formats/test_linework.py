@@ -77,7 +77,7 @@ def test_a_doubtful_dxf_unit_must_be_stated(tmp_path):
     file = drawing(tmp_path, lambda space: space.add_line((0, 0), (5000, 0)), 1)
     with pytest.raises(InputError, match="could be in metres"):
         formats.read_lines(file)
-    assert formats.read_lines(file, units="m").length[0] == 5000
+    assert formats.read_lines(file, length_unit="m").length[0] == 5000
 
 
 def test_degrees_are_projected_or_refused(tmp_path):

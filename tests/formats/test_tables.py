@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pitgraph.formats import InputError
 from pitgraph.formats.csv_export import write_csv
-from pitgraph.formats.tables import read_table
+from pitgraph.formats.table_reader import read_table
 
 CLEAN = "x,tonnes,rock\n-1.5,61200.25,óxido\n2,1234,fresh\n"
 
@@ -69,7 +69,8 @@ def test_an_ambiguous_comma_is_refused_until_stated(tmp_path):
         ("x,y,y\n1,2,3\n", "two columns are named 'y'"),
         ("x,yy\n1,2\n", "no column 'y'. Did you mean 'yy'"),
         ("1,2\n3,4\n", "no row of column names"),
-        (b"PK\x03\x04\x00\x00\x01\x02\x00", "not a text file"),
+        (b"PK\x03\x04\x00\x00\x01\x02\x00", "not an Excel workbook"),
+        (b"\x01\x00\x00\x00\x07\x08\x09\x05", "not a text file"),
     ],
 )
 def test_bad_tables_name_the_place(tmp_path, content, message):

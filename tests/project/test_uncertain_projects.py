@@ -46,7 +46,7 @@ def test_realisations_in_files_equal_those_in_columns(file, has_coordinates):
         table = table.sample(frac=1, random_state=at) if has_coordinates else table[["CU"]]
         table.to_csv(file.with_name(f"sim{number}.csv"), index=False)
     changes = {"uncertainty.orebodies": None, "uncertainty.orebody_files": "sim*.csv"}
-    columns, files = (project.prepare(project.read_project(file, each)).problem.scenarios for each in ({}, changes))
+    columns, files = (project.prepare(project.read_project(file, each)).problem._scenarios for each in ({}, changes))
     assert np.array_equal(columns.orebodies, files.orebodies) and np.array_equal(columns.held_out, files.held_out)
     table.iloc[1:].to_csv(file.with_name("sim12.csv"), index=False)
     with pytest.raises(InputError, match=r"sim12.csv has (no row for the block|2,903 rows)"):
@@ -64,7 +64,7 @@ def test_written_scenarios_can_be_supplied(uncertain, file):
 def test_supplied_scenarios_may_have_decimal_commas_and_errors_name_their_line(file):
     file.with_name("fleet.csv").write_text("scenario;name;availability\nwet;haulers;0,5\ndry;haulers;0,75\n")
     settings = project.read_project(file, {"uncertainty.equipment_scenarios": "fleet.csv"})
-    assert project.prepare(settings).problem.scenarios.truck_availability[:, 0, 0].tolist() == [0.5, 0.75]
+    assert project.prepare(settings).problem._scenarios.truck_availability[:, 0, 0].tolist() == [0.5, 0.75]
     file.with_name("fleet.csv").write_text("scenario,name,availability\nwet,haulers,0.5\ndry,hauler,0.75\n")
     with pytest.raises(InputError, match=r"fleet.csv, line 3.*Did you mean 'haulers'"):
         project.prepare(settings)
@@ -123,7 +123,7 @@ def test_the_spread_between_seeds_agrees_with_scipy():
 
 def test_the_sample_has_the_papers_size_and_correlated_realisations(tmp_path):
     mine = project.prepare(samples.write_sample("complex", tmp_path, seed=3))
-    units, scenarios = mine.problem.units.table, mine.problem.scenarios
+    units, scenarios = mine.problem.units.table, mine.problem._scenarios
     assert units["pit"].value_counts().tolist() == [4754, 1628] and len(scenarios.areas) == 6
     assert np.prod([*scenarios.counts.values()]) == 6750 and np.median(scenarios.diesel_kg_per_l) == 3.433717
     own = np.log(scenarios.orebodies[0, :, 0] / scenarios.orebodies[1, :, 0])

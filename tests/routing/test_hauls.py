@@ -141,7 +141,7 @@ def test_surface_roads_go_round_the_pit_within_their_grade():
     blocks, mask = cone_pit(41, 8, 8)
     places = {"dump": (205, -300, 150)}
     roads = routing.lay_ramps(
-        units_of(blocks, mask), places, exits=[(205, 900)], design=routing.RampDesign(surface_grade_pct=6)
+        units_of(blocks, mask), places, exits=[(205, 900)], design=routing.RampDesign(surface_gradient_pct=6)
     )
     rises = [data["rise_m"] / data["length_m"] for _, _, data in roads.edges(data=True) if data["kind"] == "surface"]
     assert max(rises) <= 0.06

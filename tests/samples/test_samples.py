@@ -2,9 +2,9 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
-from pitgraph import project, samples
+from pitgraph import project, samples, viz
 from pitgraph.formats import InputError
-from pitgraph.samples.examples import layout
+from pitgraph.samples.examples import inspection, layout, planning_tool
 
 
 def test_a_sample_depends_on_its_seed_and_scale(tmp_path):
@@ -39,3 +39,15 @@ def test_the_layout_example_writes_a_geopackage(tmp_path):
     cuts, pushbacks = (gpd.read_file(tmp_path / "layout.gpkg", layer=name) for name in ("cuts", "pushbacks"))
     assert cuts.crs == "EPSG:32750" and cuts.has_z.all() and cuts.is_valid.all()
     assert cuts.area.sum() == pytest.approx(pushbacks.area.sum()) and cuts["blocks"].max() <= 35
+
+
+def test_the_inspection_example_saves_its_views(tmp_path, capsys):
+    inspection.main(tmp_path)
+    assert "busiest road" in capsys.readouterr().out and (tmp_path / "blocks.vtu").exists()
+    assert (tmp_path / "section.png").exists() == viz.can_render()
+
+
+def test_the_planning_tool_example_plans_and_audits_an_edit(capsys):
+    assert planning_tool.main().periods["to_mill_t"].tolist() == pytest.approx([1e6] * 3)
+    assert "precedence: unit deep starts in period 1" in capsys.readouterr().out
+    assert planning_tool.main(mill_t=2e6) is None

@@ -70,7 +70,7 @@ def by_hand():
         limits=[sch.TonnageLimit(max_t=120, destinations=["mill"], penalty_per_t=5)],
         carbon=sch.CarbonPolicy(limit_t=200, penalty_per_t=1, reward_per_t=2),
         shovels=[sch.Shovel("s", 10, move_kmh=1, move_cost_per_km=7, move_l_per_km=5)],
-        trucks=[sch.TruckType("t", TRUCK, max_count=3, cost_per_h=4)],
+        fleet=[sch.TruckType("t", TRUCK, max_count=3, cost_per_h=4)],
     )
     # The classes are the grades 2, 10 and 20.
     policy = np.array([[1, 0, 2], [1, 0, 0]])
@@ -196,7 +196,7 @@ def random_complex(seed, odds=0.6):
             )
             for at in range(3 * luck[4])
         ],
-        trucks=[
+        fleet=[
             sch.TruckType(f"t{at}", replace(TRUCK, payload_t=1 + at), 3, at, 0.5, 0.6, 0.2, 1, 0.4)
             for at in range(2 * luck[5])
         ],
@@ -219,7 +219,7 @@ def random_complex(seed, odds=0.6):
 @pytest.mark.parametrize("seed", range(16))
 def test_the_running_objective_equals_the_audits_after_random_moves(seed):
     problem, rng = random_complex(seed), np.random.default_rng(seed)
-    mine = pack(Rates(problem), problem.scenarios.orebodies)
+    mine = pack(Rates(problem), problem._scenarios.orebodies)
     (values, by_class), window = margins(mine), (0, mine.shape.last_period)
     state = State(mine, rebuilt(mine, plain_plan(mine, by_class), *window, values, 0.2, rng))
     moves, seen = balanced(decision_moves(mine, *window), rng), set()
@@ -249,8 +249,8 @@ def test_the_search_finds_the_best_of_every_plan(seed):
         shovels=[sch.Shovel("s", 11, move_cost_per_km=30)],
         mine_all=seed < 3,
     )
-    rates, classes, best = Rates(problem), len(problem.scenarios.classes), -np.inf
-    mine = pack(rates, problem.scenarios.orebodies)
+    rates, classes, best = Rates(problem), len(problem._scenarios.classes), -np.inf
+    mine = pack(rates, problem._scenarios.orebodies)
     # The running objective is held to the audit's above, so it can judge here.
     choices = [*[range(2 + (not problem.mine_all))] * 3, *[range(2)] * 2 * classes, [0], range(3), range(2), range(2)]
     for every in (every for every in itertools.product(*choices) if every[2] >= every[0]):
@@ -331,7 +331,7 @@ def test_any_time_limit_gives_a_plan_and_ctrl_c_keeps_the_best():
 
 def test_greediness_that_builds_better_plans_is_drawn_more_often():
     problem = random_complex(4, 1)
-    mine = pack(Rates(problem), problem.scenarios.orebodies)
+    mine = pack(Rates(problem), problem._scenarios.orebodies)
     grasp, vector = Grasp(mine, Effort(1, 0, None, 1)), plain_plan(mine, margins(mine)[1])
     assert grasp.greed_odds == pytest.approx([0.2] * 5)
     for greed in GREEDS:
@@ -342,12 +342,12 @@ def test_greediness_that_builds_better_plans_is_drawn_more_often():
 def test_drawn_scenarios_have_their_stated_mean_and_spread_and_can_be_supplied_again():
     problem = random_complex(4, 1)
     own = replace(problem.uncertainty, equipment_scenarios=400, emission_scenarios=400, trip_share_scenarios=1)
-    drawn = replace(problem, uncertainty=own).scenarios
+    drawn = replace(problem, uncertainty=own)._scenarios
     assert drawn.shovel_t_per_h.mean() == pytest.approx(4) and drawn.shovel_t_per_h.std() == pytest.approx(1, rel=0.02)
     assert drawn.diesel_kg_per_l.std() == pytest.approx(0.5, rel=0.02) and (drawn.trip_shares == 0.5).all()
     schedule = plan(problem, starts=1)
     given = {name: schedule.tables[name] for name in ("equipment_scenarios", "trip_share_scenarios")}
-    own = replace(problem.uncertainty, seed=99, emission_scenarios=problem.scenarios.diesel_kg_per_l, **given)
+    own = replace(problem.uncertainty, seed=99, emission_scenarios=problem._scenarios.diesel_kg_per_l, **given)
     again = sch.price_moves(replace(problem, uncertainty=own), schedule.moves, tables=schedule.tables)
     assert again.objective == pytest.approx(schedule.objective, rel=1e-12)
 
@@ -360,7 +360,7 @@ def test_shovel_moves_and_cycle_times_come_from_the_roads():
     places = {"mill": (60, 300, 10), "dump": (-200, 15, 10)}
     hauls = routing.find_hauls(routing.lay_ramps(units, places), units, places)
     trucks = [sch.TruckType("t", TRUCK, 9)]
-    settings = {"units": units, "precedence": None, "hauls": hauls, "shovels": [sch.Shovel("s", 100)], "trucks": trucks}
+    settings = {"units": units, "precedence": None, "hauls": hauls, "shovels": [sch.Shovel("s", 100)], "fleet": trucks}
     problem = small([1], [1], economics=TEN_HOURS, mine_all=True, uncertainty=sch.Uncertainty(area="area"), **settings)
     schedule = plan(problem)
     cycles = hauls.with_truck(TRUCK).table(destinations=["mill"])["cycle_minutes"]
@@ -380,17 +380,17 @@ def test_shovel_moves_and_cycle_times_come_from_the_roads():
         ({"max_shovels_per_area": {"north": 1}}, {}, "no area"),
         ({}, {"shovels": [sch.Shovel("s", 1, truck=TRUCK)]}, "into any truck"),
         ({}, {"one_ramp": True}, "cannot have one_ramp"),
-        ({}, {"uncertainty": None, "trucks": [sch.TruckType("t", TRUCK, 1)]}, "only in a plan with uncertainty"),
+        ({}, {"uncertainty": None, "fleet": [sch.TruckType("t", TRUCK, 1)]}, "only in a plan with uncertainty"),
         ({}, {"uncertainty": sch.Uncertainty(orebodies={"grde": ["g0"]})}, "Did you mean 'grade'"),
         ({"equipment_scenarios": 1000, "trip_share_scenarios": 1000, "emission_scenarios": 9}, {}, "joint scenarios"),
         (
             {"trip_share_scenarios": pd.DataFrame({"scenario": ["wet"], "truck": "t", "share": 0.7})},
-            {"trucks": [sch.TruckType("t", TRUCK, 1)]},
+            {"fleet": [sch.TruckType("t", TRUCK, 1)]},
             "scenario wet.*add up to 0.7",
         ),
         (
             {"equipment_scenarios": pd.DataFrame({"scenario": [1], "name": "t", "availability": 85})},
-            {"trucks": [sch.TruckType("t", TRUCK, 1)]},
+            {"fleet": [sch.TruckType("t", TRUCK, 1)]},
             "row 0: 85 is neither",
         ),
     ],

@@ -3,18 +3,28 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .arrays import Array, Floats, Ints
+from .arrays import Array, Floats, Ints, Point
 from .csv_export import without_guard
-from .delimited import read_delimited
 from .errors import InputError, first_few, suggest
+from .measures import usual_unit
 from .spelling import BLANKS, parse_numbers
-from .text import FilePath, existing_file
+
+
+@dataclass(frozen=True)
+class StatedGrid:
+    """What a file's header says of its blocks. `origin` is a corner of the first."""
+
+    size: Point | None = None
+    origin: Point | None = None
+    rotation_deg: float | None = None
+    shape: tuple[int, int, int] | None = None
+    is_irregular: bool = False  # tilted or unevenly spaced, so its blocks fit no level grid
+    may_be_samples: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +35,7 @@ class Table:
     decimal: str = "."
     units: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    grid: StatedGrid = field(default_factory=StatedGrid)
 
     def where(self, *rows: Any) -> str:
         """Names rows by file line, or by index label for an in-memory frame."""
@@ -68,6 +79,12 @@ class Table:
             raise InputError(f"{self.where(*np.flatnonzero(blank))}: {name} is empty. Fill it in or remove the row.")
         return values
 
+    def unit_of(self, name: str) -> str | None:
+        """As a units row, a bracket or the end of its name marks the column; None if nothing does."""
+        name = self.column(name)
+        found = re.search(r"[(\[]([^)\]]*)[)\]]\s*$", name) or re.search(r"\w[ _]([^ _]{2,}|%|m)$", name)
+        return usual_unit(self.units.get(name, "")) or (usual_unit(found[1]) if found else None)
+
     def labels(self, name: str) -> Array:
         """A column as text, with 3.0 written as 3 and blanks as the empty string."""
         return as_labels(self.frame[self.column(name)])
@@ -94,29 +111,3 @@ def as_labels(values: Any) -> Array:
 
 def label_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(without_guard(value)).strip()
-
-
-def read_table(source: FilePath | pd.DataFrame, *, decimal: str | None = None) -> Table:
-    """Read delimited text or Parquet, or wrap a copy of a DataFrame.
-
-    The encoding, separator, header row and decimal mark are detected. `decimal` ("." or ",") overrides the last.
-    """
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
-    if isinstance(source, pd.DataFrame):
-        frame = pd.DataFrame(source).rename(columns=str)
-        if frame.columns.has_duplicates:
-            raise InputError(f"Two columns are named '{frame.columns[frame.columns.duplicated()][0]}'. Rename one.")
-        return Table(frame.copy(), "the table", decimal=decimal or ".")
-    file = existing_file(source)
-    if file.suffix.lower() in (".parquet", ".pq"):
-        return Table(_read_parquet(file), file.name)
-    frame, lines, mark, units, notes = read_delimited(file, decimal)
-    return Table(frame, file.name, lines, mark, units, tuple(notes))
-
-
-def _read_parquet(file: Path) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(file).rename(columns=str)
-    except (ValueError, OSError) as error:
-        raise InputError(f"{file} is not a readable Parquet file ({error}). Export it again.") from None
