@@ -38,7 +38,7 @@ def ultimate_pit(
     values = blocks.values(value)
     precedence = as_precedence(blocks, slope, benches)
     nodes = minable_nodes(blocks, precedence, exclude)
-    weights = precedence.node_weights(values)[nodes]
+    weights = precedence._node_weights(values)[nodes]
     mined = np.zeros(len(precedence.graph.rule), dtype=bool)
     mined[nodes] = ClosureSolver(precedence.graph).solve(weights, nodes)
     mask = mined[precedence.block_nodes]
@@ -48,4 +48,4 @@ def ultimate_pit(
 def minable_nodes(blocks: BlockModel, precedence: Precedence, exclude: Any) -> Ints:
     if exclude is None:
         return precedence.nodes
-    return precedence.nodes[~precedence.dependent_nodes(blocks.selection(exclude))[precedence.nodes]]
+    return precedence.nodes[~precedence._dependent_nodes(blocks.selection(exclude))[precedence.nodes]]

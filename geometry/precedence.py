@@ -40,12 +40,12 @@ class Precedence:
 
     def depending_on(self, mask: ArrayLike) -> Mask:
         """These blocks and all that cannot be mined while they stand."""
-        return self.dependent_nodes(mask)[self.block_nodes]
+        return self._dependent_nodes(mask)[self.block_nodes]
 
     def arcs(self, mask: ArrayLike | None = None) -> Ints:
         """Rows of (block, requires), by row position, among the blocks in `mask`. Chains through the rest are kept."""
         rows = np.arange(len(self))
-        return self.lifted(rows if mask is None else np.where(self._mask(mask), rows, -1))
+        return self._lifted(rows if mask is None else np.where(self._mask(mask), rows, -1))
 
     def to_networkx(self, mask: ArrayLike | None = None) -> nx.DiGraph:
         """A DAG on row positions whose edges run in mining order, from the block above to the block below."""
@@ -54,12 +54,12 @@ class Precedence:
         graph.add_edges_from(self.arcs(mask)[:, ::-1].tolist())
         return graph
 
-    def lifted(self, groups: Ints) -> Ints:
+    def _lifted(self, groups: Ints) -> Ints:
         """Rows of (group, requires) for blocks grouped by non-negative numbers; -1 is no group."""
         members = np.flatnonzero(groups >= 0)
         if not len(members):
             return np.empty((0, 2), dtype=np.int64)
-        leads_on = self.dependent_nodes(groups >= 0)
+        leads_on = self._dependent_nodes(groups >= 0)
         by_group = members[np.argsort(groups[members], kind="stable")]
         by_node = members[np.argsort(self.block_nodes[members], kind="stable")]
         first = np.full(len(leads_on), -1, dtype=np.int32)
@@ -74,19 +74,19 @@ class Precedence:
             leads_on,
         )
 
-    def earliest_need(self, times: Floats) -> Floats:
+    def _earliest_need(self, times: Floats) -> Floats:
         """For each block, the least of `times` over itself and all the blocks that depend on it."""
         earliest = np.full(len(self.graph.rule), np.inf)
         np.minimum.at(earliest, self.block_nodes, times)
         reach.pass_up_least(self.nodes, *self.graph.arrays, earliest)
         return earliest[self.block_nodes]
 
-    def dependent_nodes(self, mask: ArrayLike) -> Mask:
+    def _dependent_nodes(self, mask: ArrayLike) -> Mask:
         marked = self._marked(mask)
         reach.mark_dependent(self.nodes, *self.graph.arrays, marked)
         return marked
 
-    def node_weights(self, values: Floats) -> Floats:
+    def _node_weights(self, values: Floats) -> Floats:
         """Block values summed onto the graph's nodes."""
         return np.asarray(np.bincount(self.block_nodes, values, minlength=len(self.graph.rule)), dtype=np.float64)
 

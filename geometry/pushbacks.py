@@ -93,7 +93,7 @@ def _sweep_order(blocks: BlockModel, shells: Shells, precedence: Precedence, wei
         along = -along
     keys = np.full(len(blocks), np.inf)
     keys[shells.mask] = numbers + 0.99 * (along - along.min()) / max(float(np.ptp(along)), 1.0)
-    return np.where(shells.mask, precedence.earliest_need(keys), np.inf)
+    return np.where(shells.mask, precedence._earliest_need(keys), np.inf)
 
 
 class _Workable:

@@ -57,7 +57,7 @@ def nested_shells(
     numbers = np.zeros(len(precedence.graph.rule), dtype=np.int32)
 
     def mined_at(values: Floats, nodes: Ints) -> Mask:
-        return solver.solve(precedence.node_weights(values)[nodes], nodes, warm=False)
+        return solver.solve(precedence._node_weights(values)[nodes], nodes, warm=False)
 
     def divide(nodes: Ints, first: int, last: int, below: Floats, above: Floats) -> None:
         """These nodes first enter one of the shells from `first` to `last`. Halving keeps each solve thin."""

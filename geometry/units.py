@@ -148,7 +148,7 @@ def mining_units(
         is_text = isinstance(values, str) or np.asarray(values).dtype.kind not in "iub"
         table[name] = commonest(unit, (blocks.labels(values) if is_text else np.asarray(values))[rows], weights)
     precedence = as_precedence(blocks, slope, benches)
-    arcs = _tidy(table, precedence.lifted(positions))
+    arcs = _tidy(table, precedence._lifted(positions))
     return Units(table, blocks, positions, arcs, precedence.slope, precedence.benches)
 
 

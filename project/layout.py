@@ -203,7 +203,7 @@ def _pushbacks(inputs: Inputs, precedence: geometry.Precedence, shells: geometry
             raise InputError("No block of the pit is in any of these pushbacks. Check the column or the coordinates.")
         # What no pushback claims is the last. A block that an earlier one needs out of the way goes with it.
         numbers = np.where(mask & (numbers == 0), numbers.max() + 1, numbers)
-        return np.where(mask, precedence.earliest_need(np.where(mask, numbers, np.inf)), 0).astype(np.int64)
+        return np.where(mask, precedence._earliest_need(np.where(mask, numbers, np.inf)), 0).astype(np.int64)
     if inputs.stage and not own.count:
         return inputs.stage.pushbacks
     count = own.count

@@ -205,11 +205,11 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
 
     for limit in problem.limits:
         kind = "grade" if isinstance(limit, scheduling.GradeWindow) else "tonnes"
-        add(limit.name, kind, feeds.amount(limit), *problem.range_of(limit))
+        add(limit.name, kind, feeds.amount(limit), *problem._range_of(limit))
         if problem.uncertainty and kind == "tonnes" and limit.destinations:
             risk = schedule.tables["risk"].query("measure == @measure", local_dict={"measure": f"to_{limit.name}_t"})
             for amount in (risk[key].to_numpy() for key in ("p10", "p90") if len(risk)):
-                add(limit.name, kind, amount, *problem.range_of(limit))  # only whether it binds is kept
+                add(limit.name, kind, amount, *problem._range_of(limit))  # only whether it binds is kept
     for pile in (each for each in problem.piles if each.capacity_t is not None):
         closing_t = schedule.tables["stockpiles"].query("stockpile == @pile.name")["closing_t"].to_numpy()
         add(f"{pile.name} stock", "stock", closing_t, 0 * closing_t, 0 * closing_t + pile.capacity_t)

@@ -95,7 +95,7 @@ class Network:
         costs = np.where(usable[:, None], measures, 0) @ weights
         # Regeneration makes some costs negative. Taking out the energy of height, which is the same by any route,
         # leaves none below zero.
-        stored_kwh = self.truck.recovered_share * self.truck.mass_t(loaded) * GRAVITY * self.rise_m / 3600
+        stored_kwh = self.truck._recovered_share * self.truck.mass_t(loaded) * GRAVITY * self.rise_m / 3600
         costs = np.maximum(costs - weights[ELECTRICITY] * stored_kwh, 0)
         cost_of = [cost if is_usable else None for cost, is_usable in zip(costs.tolist(), usable, strict=True)]
         graph = self._reversed if inbound else self._graph

@@ -93,7 +93,7 @@ class Truck:
         idling = self.standing(1.0)
         diesel = np.where(electric, 0, pulling / self.efficiency * self.diesel_l_per_kwh) + idling.diesel_l * hours
         electricity = np.where(electric, pulling / self.electric_efficiency, 0) + idling.electricity_kwh * hours
-        return Travel(np.where(stalled, np.inf, hours), diesel, electricity - self.recovered_share * braking)
+        return Travel(np.where(stalled, np.inf, hours), diesel, electricity - self._recovered_share * braking)
 
     def standing(self, hours: float) -> Travel:
         idle = 0.01 * self.power_kw if self.idle_l_per_h is None else self.idle_l_per_h
@@ -101,7 +101,7 @@ class Truck:
         return Travel(np.array(hours), np.array(hours * rates[0]), np.array(hours * rates[1]))
 
     @property
-    def recovered_share(self) -> float:
+    def _recovered_share(self) -> float:
         return self.regeneration if self.drive == "battery" else 0.0
 
     def _free_speed(self, force_kn: Floats, on_line: Any) -> Floats:

@@ -75,7 +75,7 @@ class Builder:
         model = self._formulate(
             self._rock(is_open), setup.reclaim[:, :, None], setup.ways, is_open, edges, self.margins
         )
-        model.constant -= self.siting.spending(setup.sites) if self.siting else 0
+        model.constant -= self.siting._spending(setup.sites) if self.siting else 0
         return model.finish(prune=prune)
 
     def relaxed(self, is_open: Mask | None = None, spending: float = 0.0) -> Model:

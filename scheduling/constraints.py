@@ -61,11 +61,11 @@ def _feed(problem: Problem, accounts: Accounts, names: Sequence[str]) -> Floats:
 def add_capacities(model: Formulation, problem: Problem, accounts: Accounts) -> None:
     for limit in (each for each in problem.limits if isinstance(each, TonnageLimit)):
         usage = _feed(problem, accounts, limit.destinations)
-        for period, low, high in zip(problem.numbers, *problem.range_of(limit), strict=True):
+        for period, low, high in zip(problem.numbers, *problem._range_of(limit), strict=True):
             cost = (limit.penalty_per_t or np.inf) * model.discount[period - 1]
             model.add_row(Row(f"{limit.name} min_t", period, "t", is_lower=True), usage, low, cost)
             model.add_row(Row(f"{limit.name} max_t", period, "t", is_lower=False), usage, high, cost)
-    capacity = np.where(np.array(problem.numbers) < model.first_period, 0, problem.capacity_t(()))
+    capacity = np.where(np.array(problem.numbers) < model.first_period, 0, problem._capacity_t(()))
     model.delay_deep_units(accounts.tonnes * accounts.is_rock, capacity)
 
 
@@ -85,7 +85,7 @@ def add_shovel_hours(model: Formulation, problem: Problem, accounts: Accounts) -
 def add_grade_windows(model: Formulation, problem: Problem, accounts: Accounts) -> None:
     for window in (each for each in problem.limits if isinstance(each, GradeWindow)):
         feed, grade = _feed(problem, accounts, window.destinations), accounts.grades[window.grade][:, None]
-        for period, *edges in zip(problem.numbers, *problem.range_of(window), strict=True):
+        for period, *edges in zip(problem.numbers, *problem._range_of(window), strict=True):
             cost = (window.penalty or np.inf) * model.discount[period - 1]
             for is_lower, edge in zip((True, False), edges, strict=True):
                 if np.isfinite(edge):

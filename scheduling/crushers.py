@@ -116,20 +116,20 @@ class InPitCrusher:
         return [TRUCKS, *(site.name for site in self.sites)]
 
     @property
-    def first_site(self) -> int:
+    def _first_site(self) -> int:
         return self.site_names.index(self.installed_at or TRUCKS)
 
-    def belt(self, site: int, destination: str) -> Belt:
+    def _belt(self, site: int, destination: str) -> Belt:
         route = self.sites[site - 1].route_to(destination)
         cost = self.cost_per_t + self.conveyor.cost_per_t(route.length_m, route.lift_m)
         return Belt(cost, self.conveyor.electricity_kwh_per_t(route.length_m, route.lift_m))
 
-    def moved(self, sites: Ints) -> Mask:
+    def _moved(self, sites: Ints) -> Mask:
         """The periods of a sequence of sites that start with a move."""
-        before = np.append(self.first_site, sites[:-1])
+        before = np.append(self._first_site, sites[:-1])
         return np.asarray((sites != before) & np.maximum.accumulate(before > 0))
 
-    def spending(self, sites: Ints) -> tuple[Floats, Floats]:
+    def _spending(self, sites: Ints) -> tuple[Floats, Floats]:
         """Capital and relocation cost by period."""
         is_bought = np.diff(np.maximum.accumulate(sites > 0) | self.committed, prepend=False) & (not self.installed_at)
-        return self.capital_cost * is_bought.astype(np.float64), self.move_cost * self.moved(sites).astype(np.float64)
+        return self.capital_cost * is_bought.astype(np.float64), self.move_cost * self._moved(sites).astype(np.float64)

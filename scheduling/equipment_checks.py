@@ -49,7 +49,7 @@ def check_uncertain(problem: "Problem", own: Uncertainty) -> None:
                 f"With uncertainty, shovel '{shovel.name}' digs all of its area, at one rate and into any truck. "
                 "Give rate_t_per_h as a number, and remove only, digs, truck and max_faces_per_period."
             )
-        problem.positions([shovel.start] * (shovel.start is not None), f"The start of shovel '{shovel.name}'")
+        problem._positions([shovel.start] * (shovel.start is not None), f"The start of shovel '{shovel.name}'")
     _ = problem._scenarios  # which checks each table
 
 
@@ -77,11 +77,11 @@ def check_crusher(problem: "Problem", crusher: InPitCrusher) -> None:
     for name in set(crusher.site_names) & set(names):
         raise InputError(f"'{name}' is both a destination and a crusher site. Rename one.")
     for site in crusher.sites:
-        problem.positions([*site.hosts, *site.cover, *site.supports], f"Site '{site.name}'")
+        problem._positions([*site.hosts, *site.cover, *site.supports], f"Site '{site.name}'")
         if isinstance(problem.hauls, Hauls) and site.name not in problem.hauls.destinations:
             raise InputError(f"The hauls do not lead to site '{site.name}'. Pass it to find_hauls(sites=...).")
     if len(crusher.fixed_sites) > problem.periods:
         raise InputError(f"fixed_sites has {len(crusher.fixed_sites)} sites for {problem.periods} periods. Shorten it.")
     require_between("The crusher's downtime_days", crusher.downtime_days, 0, problem.economics.days_per_period)
-    if crusher.downtime_days and np.isinf(problem.crusher_capacity_t).any():
+    if crusher.downtime_days and np.isinf(problem._crusher_capacity_t).any():
         raise InputError("Downtime takes a share of the crusher's capacity, and it has none. Give its max_t.")

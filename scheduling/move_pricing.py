@@ -87,7 +87,7 @@ class MovePricing:
             stated[when[was_used]] = sites[was_used]
         elif problem.actuals is None and crusher.fixed_sites and "any" not in crusher.fixed_sites:
             stated[: len(crusher.fixed_sites)] = [crusher.site_names.index(name) for name in crusher.fixed_sites]
-        known = np.append(crusher.first_site, stated)
+        known = np.append(crusher._first_site, stated)
         return np.asarray(known[np.maximum.accumulate(np.where(known >= 0, np.arange(len(known)), 0))][1:])
 
     def moves(self) -> tuple[pd.DataFrame, int]:
@@ -181,7 +181,7 @@ class MovePricing:
                 self._when[at],
                 haul[at],
                 payloads_t[self._shovel[at]],
-                belt=problem.crusher.belt(site, self._names[column]) if problem.crusher and site else None,
+                belt=problem.crusher._belt(site, self._names[column]) if problem.crusher and site else None,
                 pile=problem.piles[pile] if pile >= 0 else None,
             )
             for name, rate in rates.items():

@@ -34,7 +34,7 @@ class Past:
         mined_t = np.bincount(rows, rock.numbers("tonnes"), count)
         self.is_started = (mined_t > 0) | (np.isin(np.arange(count), rows) & (problem.tonnes == 0))
         self.is_done = self.is_started & (mined_t >= problem.tonnes * (1 - _DUST))
-        self.is_done[problem.positions(actuals.finished, "The finished units")] = True
+        self.is_done[problem._positions(actuals.finished, "The finished units")] = True
         self.is_started |= self.is_done
         self.left_t = np.where(self.is_done, 0, problem.tonnes - mined_t)
         self.arcs = _around_finished(problem.arcs, self.is_done)

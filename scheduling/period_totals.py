@@ -43,7 +43,7 @@ class Feeds:
 
     def outside(self, limit: Limit) -> Floats:
         """How far the amount is outside its limit."""
-        amount, (low, high) = self.amount(limit), self._problem.range_of(limit)
+        amount, (low, high) = self.amount(limit), self._problem._range_of(limit)
         return np.asarray(np.nan_to_num(np.maximum(low - amount, 0) + np.maximum(amount - high, 0)))
 
 
@@ -68,7 +68,7 @@ def period_totals(problem: Problem, moves: pd.DataFrame, sites: Ints) -> pd.Data
     totals["trucks_needed"] = np.ceil(totals["truck_hours"] / truck_hours - 1e-9).astype(np.int64)
     if problem.crusher:
         totals["site"] = np.array(problem.crusher.site_names, dtype=object)[sites]
-        totals["capital_cost"], totals["relocation_cost"] = problem.crusher.spending(sites)
+        totals["capital_cost"], totals["relocation_cost"] = problem.crusher._spending(sites)
         totals["cash"] -= totals["capital_cost"] + totals["relocation_cost"]
     policy = problem.carbon
     if policy.limit_t is not None:

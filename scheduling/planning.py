@@ -171,7 +171,7 @@ def _objective_notes(problem: Problem) -> list[str]:
         return []
     if not np.any(problem.carbon.price) and problem.carbon.limit_t is None:
         raise InputError("The least carbon cost is always zero at a carbon price of zero. Set carbon.price.")
-    minimums = [problem.range_of(each)[0] for each in problem.limits if isinstance(each, TonnageLimit)]
+    minimums = [problem._range_of(each)[0] for each in problem.limits if isinstance(each, TonnageLimit)]
     demands = [rule.limit > 0 if rule.is_lower else rule.limit < 0 for rule in problem._rules]
     if not (problem.mine_all or np.any(minimums) or any(demands)):
         raise InputError("The plan of least carbon cost mines nothing unless it must. Give the plant a min_t.")

@@ -104,7 +104,7 @@ class Problem:
         costing = self._costing
         for limit in self.limits:
             costing.reaching(limit.destinations)
-            low, high = self.range_of(limit)
+            low, high = self._range_of(limit)
             if (low > high).any():
                 period = int(np.argmax(low > high))
                 raise InputError(
@@ -122,7 +122,7 @@ class Problem:
             check_certain(self)
         if self.actuals:
             require_between("The first period to plan", self.actuals.first_period, 2, self.periods)
-            self.positions(self.actuals.finished, "The finished units")
+            self._positions(self.actuals.finished, "The finished units")
 
     @cached_property
     def _scenarios(self) -> Scenarios:
@@ -134,17 +134,17 @@ class Problem:
         return Fleet(self.shovels, self._material, self.hauls, self.economics, self.periods)
 
     @cached_property
-    def crusher_capacity_t(self) -> Floats:
+    def _crusher_capacity_t(self) -> Floats:
         """By period: its own, or else the sum of the hard limits of the destinations that it feeds."""
         assert self.crusher
         if self.crusher.max_t is not None:
             return by_period(self.crusher.max_t, self.periods, "The crusher's max_t", np.inf)
-        return np.asarray(np.sum([self.capacity_t([name]) for name in self.crusher.feeds], axis=0))
+        return np.asarray(np.sum([self._capacity_t([name]) for name in self.crusher.feeds], axis=0))
 
-    def capacity_t(self, destinations: Sequence[str]) -> Floats:
+    def _capacity_t(self, destinations: Sequence[str]) -> Floats:
         """By period, the least hard maximum stated for just these destinations, or for mining if none is named."""
         hard = [each for each in self.limits if isinstance(each, TonnageLimit) and each.penalty_per_t is None]
-        highs = [self.range_of(each)[1] for each in hard if tuple(each.destinations) == tuple(destinations)]
+        highs = [self._range_of(each)[1] for each in hard if tuple(each.destinations) == tuple(destinations)]
         return np.asarray(np.min([np.full(self.periods, np.inf), *highs], axis=0))
 
     @property
@@ -170,7 +170,7 @@ class Problem:
         sites = self.crusher.site_names[1:] if self.crusher else []
         return HaulLookup(self.hauls, self._material, self.destinations, sites, self.periods)
 
-    def positions(self, units: Sequence[Any], owner: str) -> Ints:
+    def _positions(self, units: Sequence[Any], owner: str) -> Ints:
         rows = self.names.get_indexer(pd.Index(list(units), dtype=object))
         if (rows < 0).any():
             raise InputError(f"{owner}: there is no unit {units[int(rows.argmin())]}. Correct or remove it.")
@@ -241,7 +241,7 @@ class Problem:
         """The periods, from 1."""
         return range(1, self.periods + 1)
 
-    def range_of(self, limit: Limit) -> tuple[Floats, Floats]:
+    def _range_of(self, limit: Limit) -> tuple[Floats, Floats]:
         low, high = (limit.min, limit.max) if isinstance(limit, GradeWindow) else (limit.min_t, limit.max_t)
         return (
             by_period(low, self.periods, f"The minimum for {limit.name}"),

@@ -187,7 +187,7 @@ def _grade_weights(problem: "Problem", grades: Floats) -> Floats:
     weights = np.sqrt(weights / weights.max()) if weights.any() else weights
     limited = set()
     for window in (each for each in problem.limits if isinstance(each, GradeWindow)):
-        (low, high), values = problem.range_of(window), grades[..., names.index(window.grade)]
+        (low, high), values = problem._range_of(window), grades[..., names.index(window.grade)]
         limited |= {names.index(window.grade)} if values.min() < low.max() or values.max() > high.min() else set()
     for at in limited:
         weights[at] = max(weights[at], 1 / 3 / np.sqrt(len(limited)))

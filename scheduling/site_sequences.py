@@ -21,18 +21,18 @@ def best_sequence(
     gains, arriving, leaving = (
         np.zeros(is_open.shape) if each is None else each for each in (gains, arriving, leaving)
     )
-    made = int(crusher.moved(siting.past.sites).sum()) if past else 0
+    made = int(crusher._moved(siting.past.sites).sum()) if past else 0
     counts_moves = crusher.max_moves is not None and crusher.max_moves < periods
     most = max(crusher.max_moves or 0, made) if counts_moves else 0
     # State [periods done, moves made, site]. The extra last site is trucks before any crusher.
     best = np.full((periods + 1, most + 1, count + 1), -np.inf)
     came = np.zeros((*best.shape, 3), dtype=np.int64)
     real, states = np.append(np.arange(count), 0), np.arange(count + 1)
-    first = crusher.first_site or count
+    first = crusher._first_site or count
     is_move = np.broadcast_to((states < count)[:, None], (count + 1,) * 2)
     least = np.where(real > 0, crusher.min_stay_periods, 1)
     purchase = crusher.capital_cost * (not crusher.committed) * siting.worth
-    best[0, 0, first] = -siting.spending(np.full(periods, crusher.first_site))
+    best[0, 0, first] = -siting._spending(np.full(periods, crusher._first_site))
     for start in range(periods):
         steps = np.full((count + 1, count + 1), -np.inf)
         steps[:count, :count] = np.where(

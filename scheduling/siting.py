@@ -31,7 +31,7 @@ class Siting:
         benches = problem._material.numbers("bench") if problem._material.find(["bench"]) else None
         for at, site in enumerate(sites, start=1):
             hosts, cover, supports = (
-                problem.positions(each, site.name) for each in (site.hosts, site.cover, site.supports)
+                problem._positions(each, site.name) for each in (site.hosts, site.cover, site.supports)
             )
             above = _reached(self._upward, hosts)
             above[hosts] = False
@@ -53,7 +53,7 @@ class Siting:
 
     def _open_sites(self) -> Mask:
         problem, past, periods = self.problem, self.past, np.arange(self.problem.periods)
-        capacity = np.where(periods < past.periods, 0, problem.capacity_t(()))
+        capacity = np.where(periods < past.periods, 0, problem._capacity_t(()))
         dug_before = np.append(0, capacity.cumsum()[:-1])[:, None]
         is_open = (self.cleared @ past.left_t <= dug_before * (1 + 1e-6)) & (
             (periods > past.periods)[:, None] | ~self.cleared.any(axis=1)
@@ -84,8 +84,8 @@ class Siting:
         allowed = np.array([each.allowed[..., self.is_fed] for each in self.accounts])
         return np.asarray(np.where(allowed, profits, -np.abs(profits).max(axis=0)))
 
-    def spending(self, sites: Ints) -> float:
-        return float(np.add(*self.crusher.spending(sites)) @ self.worth)
+    def _spending(self, sites: Ints) -> float:
+        return float(np.add(*self.crusher._spending(sites)) @ self.worth)
 
     def only(self, sites: Ints) -> Mask:
         return np.asarray(sites[:, None] == np.arange(len(self.accounts)))
@@ -109,14 +109,14 @@ class Siting:
         crusher, periods, count = self.crusher, np.arange(self.problem.periods), self.cleared.shape[1]
         feed = np.outer(accounts.tonnes * accounts.is_rock, self.is_fed)
         is_settled, sites = is_open.sum(axis=1) == 1, is_open.argmax(axis=1)
-        is_moving = crusher.moved(sites) & np.logical_and.accumulate(is_settled)
+        is_moving = crusher._moved(sites) & np.logical_and.accumulate(is_settled)
         for period in periods[self.past.periods :]:
             if is_open[period, 0]:
                 continue
             model.add_deadline(np.flatnonzero(self.cleared[is_open[period]].all(axis=0)), period - 1)
             model.allowed[:count][self.held[is_open[period]].all(axis=0), : period + 1] = False
             if is_moving[period] or crusher.max_t is not None:
-                most_t = self.problem.crusher_capacity_t[period] * (1 - self.downtime * is_moving[period])
+                most_t = self.problem._crusher_capacity_t[period] * (1 - self.downtime * is_moving[period])
                 model.add_row(Row("the crusher's max_t", period + 1, "t", is_lower=False), feed, most_t)
         for site in np.unique(sites[is_settled & (sites > 0) & (periods >= self.past.periods)]):
             name, past_t = f"the crusher at {crusher.site_names[site]}:", float(self.past_t[site])

@@ -43,7 +43,7 @@ class Piles:
             admitted = problem._costing.admits(problem._material, pile) & ~past.is_done
             most_t = min(rock.tonnes[admitted].sum(), np.inf if pile.capacity_t is None else pile.capacity_t)
             limits = [by_period(pile.max_reclaim_t, problem.periods, "max_reclaim_t", np.inf)]
-            limits.append(np.sum([problem.capacity_t([name]) for name in pile.plants], axis=0))
+            limits.append(np.sum([problem._capacity_t([name]) for name in pile.plants], axis=0))
             self.parcel_t[at] = np.minimum(np.min(limits, axis=0), most_t + self._start_t[at])
             self.low[at], self.high[at] = self._range(at, admitted)
 
@@ -66,7 +66,7 @@ class Piles:
         low, high = grades.min(axis=0), grades.max(axis=0)
         for window in (each for each in problem.limits if isinstance(each, GradeWindow) and each.penalty is None):
             if tuple(window.destinations) == (problem.piles[at].name,):
-                column, (least, most) = list(problem.grades).index(window.grade), problem.range_of(window)
+                column, (least, most) = list(problem.grades).index(window.grade), problem._range_of(window)
                 low[column], high[column] = np.clip([least.min(), most.max()], low[column], high[column])
         if self._start_t[at] > 0:
             return np.minimum(low, self._start_grades[at]), np.maximum(high, self._start_grades[at])

@@ -87,7 +87,7 @@ def _choices(problem: Problem) -> Ints:
 def _fill(problem: Problem, past: Past, accounts: Accounts, column: int, site: int) -> None:
     lookup, destination, crusher = problem._haul_lookup, problem.destinations[column], problem.crusher
     place = crusher.site_names[site] if crusher and site else destination.name
-    belt = crusher.belt(site, destination.name) if crusher and site else None
+    belt = crusher._belt(site, destination.name) if crusher and site else None
     admitted = problem._costing.admits(problem._material, destination) & ~past.is_done
     for period in range(past.periods, problem.periods):
         haul = np.full((*accounts.choices.shape, 4), np.inf)

@@ -28,7 +28,7 @@ class Ways:
                     raise InputError(
                         f"{table.where(row)}: requires is {names}. Give a tuple of units, which may be empty."
                     )
-                rows = problem.positions(list(names), table.where(row))
+                rows = problem._positions(list(names), table.where(row))
                 if not past.is_started[unit]:
                     listed.setdefault(unit, set()).add(frozenset(rows[~past.is_done[rows]].tolist()))
         # A way that holds all of another is never needed.

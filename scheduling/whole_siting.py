@@ -49,7 +49,7 @@ class WholeSiting:
         periods, count = siting.is_open.shape
         self._is_at = is_at = draft.columns_where(siting.is_open, integer=True)
         draft.equal(1, (1, is_at), shape=(periods,))
-        was_at = np.vstack([np.where(np.arange(count) == crusher.first_site, ONE, ZERO), is_at[:-1]])
+        was_at = np.vstack([np.where(np.arange(count) == crusher._first_site, ONE, ZERO), is_at[:-1]])
         future = np.arange(periods) >= siting.past.periods
         mined_before = np.column_stack([np.full(len(mined_by), ZERO), mined_by[:, :-1]])
         for site in range(1, count):
@@ -67,11 +67,11 @@ class WholeSiting:
         draft.at_most(1, (1, is_at), (-1, was_at), (1, used_before[:, None]), (-1, moves[:, None]))
         draft.earn(-crusher.move_cost * siting.worth, moves)
         if crusher.committed:
-            draft.earn(-siting.spending(np.full(len(is_at), crusher.first_site)), ONE)
+            draft.earn(-siting._spending(np.full(len(is_at), crusher._first_site)), ONE)
         elif not crusher.installed_at and not siting.past.sites.any():
             draft.earn(crusher.capital_cost * np.diff(siting.worth, append=0) * future, used)
         if crusher.max_moves is not None:
-            made = int(crusher.moved(siting.past.sites).sum()) if siting.past.periods else 0
+            made = int(crusher._moved(siting.past.sites).sum()) if siting.past.periods else 0
             draft.at_most(max(crusher.max_moves - made, 0), (1, moves[future]), shape=())
         last_arrival = np.flatnonzero(np.diff(siting.past.sites, prepend=-1)).max(initial=0)
         for later in range(1, crusher.min_stay_periods):
@@ -87,13 +87,13 @@ class WholeSiting:
         is_fed = siting.is_fed[self._column[whole.column]] & (whole.unit < len(unit_t))
         site, scale = self._site[whole.column], unit_t.mean() or 1.0
         tonnes = unit_t[np.minimum(whole.unit, len(unit_t) - 1)] / scale
-        fed_t = np.sum([siting.problem.capacity_t([name]) for name in crusher.feeds], axis=0).clip(max=unit_t.sum())
-        own_t = np.minimum(siting.problem.crusher_capacity_t, fed_t)
+        fed_t = np.sum([siting.problem._capacity_t([name]) for name in crusher.feeds], axis=0).clip(max=unit_t.sum())
+        own_t = np.minimum(siting.problem._crusher_capacity_t, fed_t)
         most = np.where(np.arange(count) > 0, own_t[:, None], fed_t[:, None]) / scale
         by_stay = whole.totals(np.where(is_fed, whole.period * count + site, -1), tonnes, is_at.size)
         draft.at_most(0, by_stay, (-most.ravel(), is_at.ravel()))
         if crusher.downtime_days:
-            capacity = siting.problem.crusher_capacity_t / scale
+            capacity = siting.problem._crusher_capacity_t / scale
             by_period = whole.totals(np.where(is_fed & (site > 0), whole.period, -1), tonnes, periods)
             draft.at_most(capacity, by_period, (capacity * siting.downtime, moves))
         by_site = whole.totals(np.where(is_fed & (site > 0), site - 1, -1), tonnes, count - 1)

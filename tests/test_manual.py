@@ -55,7 +55,8 @@ def scope(planned, mine_file, monkeypatch):
     formats.write_layers({"HAUL": gpd.GeoDataFrame(geometry=[road])}, "roads.dxf")
     formats.write_surface(geometry.pit_surface(mine.blocks, mine.pit), "pit_design.dxf")
     plan, problem = scheduling.plan, mine.problem
-    monkeypatch.setattr(scheduling, "plan", lambda case, **options: plan(case, **{"gap": 0.5, **options}))
+    # A snippet that sets no limit would search for a minute.
+    monkeypatch.setattr(scheduling, "plan", lambda case, **options: plan(case, **options or {"gap": 0.5}))
     given = {"blocks": mine.blocks, "units": problem.units, "hauls": problem.hauls}
     given["roads"] = routing.lay_ramps(problem.units, places)
     return (

@@ -41,7 +41,7 @@ def test_the_audit_imports_no_part_of_the_optimiser():
     files = list((ROOT / "scheduling" / "auditing").glob("*.py"))
     used = {name.split(".")[1] for file in files for name in imports_of(file) if name.startswith("scheduling.")}
     assert used == {"auditing", "problem", "economics", "limits", "crushers", "shovels", "uncertainty"}
-    planners = r"\.(_costing|arcs|_haul_lookup|_shovel_fleet|range_of|crusher_capacity_t|belt|moved|spending)\b"
+    planners = r"\.(_costing|arcs|_haul_lookup|_shovel_fleet|_range_of|_crusher_capacity_t|_belt|_moved|_spending)\b"
     assert not any(re.search(planners, file.read_text("utf-8")) for file in files)
 
 

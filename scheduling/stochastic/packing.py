@@ -138,4 +138,4 @@ def _room_t(rates: Rates) -> Floats:
     if problem.shovels:
         rooms.append((rates.scenarios.shovel_t_per_h.mean(axis=0).T * rates.shovel_hours).sum(axis=1))
     mining = [each for each in problem.limits if isinstance(each, TonnageLimit) and not each.destinations]
-    return np.asarray(np.min([*rooms, *(problem.range_of(each)[1] for each in mining)], axis=0))
+    return np.asarray(np.min([*rooms, *(problem._range_of(each)[1] for each in mining)], axis=0))

@@ -42,7 +42,7 @@ def targets_of(rates: Rates) -> Targets:
     for limit in problem.limits:
         reached = problem._costing.reaching(limit.destinations)
         places = np.concatenate([np.zeros(piles), reached[to_plant] * bool(limit.destinations), reached])
-        for sign, word, level in zip((-1, 1), ("minimum", "maximum"), problem.range_of(limit), strict=True):
+        for sign, word, level in zip((-1, 1), ("minimum", "maximum"), problem._range_of(limit), strict=True):
             name = f"the {word} for {limit.name}"
             if isinstance(limit, GradeWindow):
                 add(name, places, sign, level, limit.penalty, 1 + list(problem.grades).index(limit.grade))

@@ -49,7 +49,7 @@ def test_check_names_the_faulty_line(cli, planned, mine_file, tmp_path):
         ('grade = "cu"', 'grade = "copper"', "blocks.csv has no column 'copper'"),
         ('grade = "cu"', 'grade = "rock"', "blocks.csv, lines 2, 3"),
         ("slope = 45", "slope = 145", "[pit]: The slope in degrees is 145"),
-        ("density = 2.5", "density = 2500", "Give t/m³"),
+        ("density = 2.5", "density = 2500", "set density_unit"),
         ("price = 7000", "price = 7", "no pit pays"),
         ("[499800, 7000110]", "[499800, 7000110, 3000]", "to destination 'dump'"),
         ("[499800, 7000110]", "[7000110, 499800]", "km from the pit"),

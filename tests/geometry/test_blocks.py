@@ -71,7 +71,7 @@ def test_repeats_overlaps_and_far_rows_are_named():
     with pytest.raises(InputError, match="rows 0, 24: these sub-blocks overlap"):
         geometry.read_blocks(pd.concat([frame.assign(dx=10, dy=10, dz=10), inner], ignore_index=True))
     frame.loc[3, "y"] = 500_000_005
-    with pytest.raises(InputError, match=r"row 3: .* stretches the grid"):
+    with pytest.raises(InputError, match=r"row 3: .* far from all the others"):
         geometry.read_blocks(frame)
 
 

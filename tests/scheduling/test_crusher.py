@@ -172,9 +172,9 @@ def test_the_best_sequence_equals_enumeration(seed):
     for sites in map(np.array, itertools.product(range(3), repeat=5)):
         crushers = pd.DataFrame({"period": range(1, 6), "site": np.array(problem.crusher.site_names)[sites]})
         if not sch.audit(problem, moves_of((1, 0, "dump", 1)), tables={"crushers": crushers}):
-            values.append(gains[np.arange(5), sites].sum() - siting.spending(sites))
+            values.append(gains[np.arange(5), sites].sum() - siting._spending(sites))
     sites, value = best_sequence(siting, siting.is_open, gains)
-    assert value == pytest.approx(max(values)) == gains[np.arange(5), sites].sum() - siting.spending(sites)
+    assert value == pytest.approx(max(values)) == gains[np.arange(5), sites].sum() - siting._spending(sites)
 
 
 GOOD = [(1, 0, "dump", 1), (1, 2, "mill", 10), (2, 3, "mill", 10), (3, 4, "mill", 10)]

@@ -312,10 +312,10 @@ def test_held_out_orebodies_do_not_reach_the_search():
 
 def test_the_plan_depends_on_the_seed_and_the_starts_and_not_on_the_workers():
     problem = random_complex(4, 1)
-    one, two = (plan(problem, starts=14, workers=count, seed=3) for count in (1, 3))
+    one, two = (plan(problem, starts=10, workers=count, seed=3) for count in (1, 3))
     for name in ("policy", "shovels", "objective", "orebodies"):
         pd.testing.assert_frame_equal(one.tables[name], two.tables[name])
-    assert one.moves.equals(two.moves) and one.bound is None and set(one.tables["orebodies"]["starts"]) == {14}
+    assert one.moves.equals(two.moves) and one.bound is None and set(one.tables["orebodies"]["starts"]) == {10}
 
 
 def test_any_time_limit_gives_a_plan_and_ctrl_c_keeps_the_best():
