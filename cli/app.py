@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from ..formats.errors import InputError, NoPlanError
-from . import planning, surveying
+from . import comparing, planning, surveying, viewing
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     planning.demo, planning.sample, planning.run, surveying.inspect, surveying.pit, surveying.route, planning.minelib,
-    planning.check, planning.compare, planning.view,
+    planning.check, comparing.compare, viewing.view,
 ):  # fmt: skip
     app.command()(command)
 

@@ -12,6 +12,8 @@ import typer
 
 from ..formats.errors import InputError
 
+ProjectFile = Annotated[Path, typer.Argument(metavar="PROJECT", help="A project file, such as mine.toml.")]
+OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 TimeLimit = Annotated[float | None, typer.Option("--time-limit", metavar="S", help="Seconds to search for.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for the search.")]
