@@ -94,6 +94,8 @@ def inspect(
     if as_json:
         terminal.print_json(facts)
         return
+    if "parts" in facts:
+        facts["parts"] = f"{len(facts['parts'])}, with {_spelt(facts['parts'])} nodes"
     terminal.print_rows(
         (key, _spelt(value)) for key, value in facts.items() if key not in ("columns", "findings", "notes")
     )

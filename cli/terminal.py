@@ -28,7 +28,7 @@ Layers = Annotated[
     list[str] | None, typer.Option("--layer", help="Read only this layer, sheet or OMF element. Drawings take several.")
 ]
 LengthUnit = Annotated[
-    str | None, typer.Option(metavar="UNIT", help="Of the file's coordinates: m, mm, cm, km, in, ft or us-ft.")
+    str | None, typer.Option(metavar="UNIT", help="Of the file's coordinates: m, ft, us-ft, mm, km and so on.")
 ]
 Nodes = Annotated[str | None, typer.Option(metavar="FILE", help="The node table for an edge table.")]
 Snap = Annotated[float, typer.Option(metavar="M", help="Close gaps between roads up to this size.")]

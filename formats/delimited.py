@@ -21,6 +21,7 @@ from .table import Table
 from .text import FilePath
 
 _NOT_ROWS = ("sep=", "variable descriptions:", "variable types:", "variable defaults:")
+_EDGE_NAMES = ({"from", "to"}, {"source", "target"}, {"from_node", "to_node"}, {"start", "end"})
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(rb"\n[ \t]*(#[ #]|#\n|//)[^\n]*")
 _VULCAN_ROWS = re.compile(rb"\nVariable (?:descriptions|types|defaults):[^\n]*")
@@ -129,6 +130,11 @@ def _header_above(
     """The header is the last row of distinct names before the data, apart from a units row."""
     found: list[int] = []
     for at, row in rows.items():
+        words = {cell.lower() for cell in row}
+        if separator != " " and any(words >= pair for pair in _EDGE_NAMES):  # whose rows may hold no number
+            rows = {key: each for key, each in rows.items() if key == at or (key == at + 1 and _is_units_row(each))}
+            found = list(rows)
+            break
         filled = [cell for cell in row if cell]
         if at in data and found:
             break
@@ -138,7 +144,8 @@ def _header_above(
     if not found:
         return None
     first_row, units = found[-1] + 1, []
-    if len(found) > 1 and _is_units_row(rows[found[-1]]):
+    last = [cell for cell in rows[found[-1]] if cell]
+    if len(found) > 1 and (_is_units_row(rows[found[-1]]) or len(set(last)) < len(last)):
         units = rows[found.pop()]
     cells = rows[found[-1]]
     if separator == " " and cells[0] == "#":

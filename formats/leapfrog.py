@@ -7,9 +7,14 @@ from .arrays import Point, as_point
 from .table import StatedGrid
 
 
+def _with_points(text: str) -> str:
+    """Where spaces part the numbers, a comma between digits is a decimal mark."""
+    return re.sub(r"(?<=\d),(?=\d)", ".", text) if re.search(r"\d +[-\w]", text) else text
+
+
 def stated_grid(head: list[str]) -> StatedGrid:
     facts = {
-        found[1].lower(): found[2].replace(",", " ").replace(";", " ").split()
+        found[1].lower(): re.split(r"[,;\s]+", _with_points(found[2]).strip())
         for line in head
         if (found := re.match(r'\s*"?#\s*([A-Za-z ]+?)\s*:\s*(.*)', line))
     }

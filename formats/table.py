@@ -1,7 +1,7 @@
 """A table that remembers where each row came from, so that errors can name the line."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -72,18 +72,37 @@ class Table:
             blank = (text.isna() | text.str.lower().isin(BLANKS)).to_numpy(dtype=bool)
         wrong = np.flatnonzero(~np.isfinite(values) & ~blank)
         if len(wrong):
-            raise InputError(
-                f"{self.where(*wrong)}: {name} = '{cells.iloc[wrong[0]]}' is not a number. Correct the cell."
-            )
+            cell = str(cells.iloc[wrong[0]])
+            fix = "Give every value in the column a % sign, or none" if cell.endswith("%") else "Correct the cell"
+            raise InputError(f"{self.where(*wrong)}: {name} = '{cell}' is not a number. {fix}.")
         if blank.any() and not allow_missing:
             raise InputError(f"{self.where(*np.flatnonzero(blank))}: {name} is empty. Fill it in or remove the row.")
         return values
 
     def unit_of(self, name: str) -> str | None:
-        """As a units row, a bracket or the end of its name marks the column; None if nothing does."""
+        """As a units row, a bracket or the last words of its name mark the column; None if nothing known does."""
         name = self.column(name)
-        found = re.search(r"[(\[]([^)\]]*)[)\]]\s*$", name) or re.search(r"\w[ _]([^ _]{2,}|%|m)$", name)
-        return usual_unit(self.units.get(name, "")) or (usual_unit(found[1]) if found else None)
+        words = re.split(r"[ _]+", re.sub(r"(?i)^([xyz])(ft|feet)$", r"\1 \2", name.strip()))
+        # A lone short word is more likely a name, such as `t` or `in`.
+        endings = [" ".join(words[at:]) for at in range(len(words)) if (at or len(name) > 4) and words[at:] != ["in"]]
+        return next(filter(None, map(usual_unit, [*self._marks(name), *endings])), None)
+
+    def _marks(self, name: str) -> list[str]:
+        return [
+            text
+            for text in (self.units.get(name, ""), *re.findall(r"[(\[]([^)\]]*)[)\]]\s*$", name))
+            if text.strip("- ")
+        ]
+
+    def doubts_of_unit(self, name: str, known: Collection[str], taken: str) -> list[str]:
+        """A note if the column is marked with something that is none of these units."""
+        marks = self._marks(name := self.column(name))
+        is_odd = bool(marks) and self.unit_of(name) not in known
+        return (
+            [f"'{name}' is marked '{marks[0]}', which is no unit known for it, and was read in {taken}."]
+            if is_odd
+            else []
+        )
 
     def labels(self, name: str) -> Array:
         """A column as text, with 3.0 written as 3 and blanks as the empty string."""

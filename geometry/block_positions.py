@@ -80,6 +80,7 @@ def positions_of(
         points = origin + turn((cells + 0.5) * size, rotation_deg)
     unit = unit_of_lengths(table, [*names, *size_names], length_unit)
     scale, sizes = METRES[unit], _row_sizes(table, size_names)
+    notes += [note for name in names for note in table.doubts_of_unit(name, METRES, unit)][:1]
     notes += [f"Lengths were converted from {unit} to metres."] * (scale != 1)
     if depth_below is not None:
         points[:, 2] = depth_below - points[:, 2]

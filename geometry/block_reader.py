@@ -182,6 +182,8 @@ def _stray_message(table: Table, names: list[str], points: Floats, errors: Float
         faults.append(f"{len(rows) - 5:,} more rows are off the grid.")
     if stray.mean() <= 0.5:
         faults.append('Correct the row, or set blocks.off_grid = "drop" (--off-grid drop on the command line).')
+    if table.grid.size:
+        faults.append(f"The file's header gives blocks of {place(table.grid.size)}.")
     if stray.mean() > 0.02:
         faults.append(
             "If the grid is wrong, state blocks.size, blocks.origin and blocks.rotation_deg. "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..formats.arrays import Ints, Mask
+from ..formats.errors import InputError
 from .blocks import BlockModel, PerBlock
 from .closure import ClosureSolver
 from .precedence import Precedence, as_precedence
@@ -36,6 +37,11 @@ def ultimate_pit(
     The sub-blocks of one parent are mined together or not at all.
     """
     values = blocks.values(value)
+    if len(huge := np.flatnonzero(np.abs(values) >= 1e20)):  # beside which every real value would round to nothing
+        raise InputError(
+            f"{blocks.source.where(*huge)}: {values[huge[0]]:g} is a code, and no amount of money. "
+            "Give the block its cost, or keep it in the ground with `exclude`."
+        )
     precedence = as_precedence(blocks, slope, benches)
     nodes = minable_nodes(blocks, precedence, exclude)
     weights = precedence._node_weights(values)[nodes]

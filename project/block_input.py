@@ -15,6 +15,7 @@ from .uncertainty import Columns, with_realisations
 
 TONNES = "tonnes"
 _NOT_FOR_READING = ("file", "tonnes", "mass_unit", "density", "density_unit", "blank_grades", "topography")
+_RESULT_COLUMNS = {"period", "first_period", "destination", "cash", "co2e_t", "carbon_cost", "mined_share", "shell"}
 _USUAL_DENSITY = (0.8, 8.0)
 
 
@@ -37,6 +38,8 @@ def project_blocks(
     blocks = blocks.assign(**{TONNES: tonnes}).select(tonnes > 0)
     if own.topography:
         blocks = geometry.clip_to_topography(blocks, surface_in(settings, own.topography), totals=[TONNES])
+    for name in {*grades, *labels} & _RESULT_COLUMNS:
+        raise InputError(f"'{name}' is the name of a column in the results. Rename yours in {blocks.source.name}.")
     units = {product.grade: product.grade_unit for product in costing.economics.products}
     drawn = {column: units.get(grade) for grade, columns in realisations.items() for column in columns}
     for name, unit in ({name: units.get(name) for name in grades if name not in realisations} | drawn).items():
@@ -70,18 +73,30 @@ def _unit(blocks: geometry.BlockModel, column: str | float, stated: str | None, 
     return stated or (marked if marked in known else known[0])
 
 
+def _masses(project: Project, blocks: geometry.BlockModel, column: str | float) -> Floats:
+    values = blocks.values(column, allow_missing=True)
+    if len(blank := np.flatnonzero(np.isnan(values))) and project.settings.blocks.blank_grades == "error":
+        raise InputError(
+            f"{blocks.source.where(*blank)}: {column} has no value. "
+            'Fill it in, or set blocks.blank_grades = "zero" to take such blocks as air.'
+        )
+    return blocks.amounts(np.nan_to_num(values), str(column))
+
+
 def _tonnes(project: Project, blocks: geometry.BlockModel, notes: list[str]) -> Floats:
     own = project.settings.blocks
     if own.tonnes is not None and own.density is None and own.density_unit is None:
         unit = _unit(blocks, own.tonnes, own.mass_unit, [*TONNES_IN], "mass_unit")
-        tonnes = blocks.amounts(own.tonnes) * TONNES_IN[unit]
-        is_doubtful = project.settings.length_unit != "m" or plain_name(own.tonnes) in ("ton", "tons")
+        tonnes = _masses(project, blocks, own.tonnes) * TONNES_IN[unit]
+        if isinstance(own.tonnes, str) and own.mass_unit is None:
+            notes += blocks.source.doubts_of_unit(own.tonnes, TONNES_IN, unit)
+        is_doubtful = project.settings.length_unit != "m" or plain_name(own.tonnes).endswith(("ton", "tons"))
         if is_doubtful and own.mass_unit is None and unit == "t":
             notes.append(f'{own.tonnes} was taken as metric tonnes. If it is not, set mass_unit = "short ton".')
     elif own.density is not None and own.tonnes is None and own.mass_unit is None:
         unit, density = (
             _unit(blocks, own.density, own.density_unit, [*T_PER_M3, TONNAGE_FACTOR], "density_unit"),
-            blocks.amounts(own.density),
+            _masses(project, blocks, own.density),
         )
         if unit == TONNAGE_FACTOR:
             density = T_PER_M3["ton/ft3"] / np.where(density > 0, density, np.inf)
@@ -103,8 +118,10 @@ def _tonnes(project: Project, blocks: geometry.BlockModel, notes: list[str]) -> 
         raise InputError(f"{blocks.source.name}: every block weighs nothing. Check blocks.tonnes or blocks.density.")
     if not tonnes.all():
         notes.append(f"{(tonnes == 0).sum():,} blocks weigh nothing and were taken as air.")
-    if blocks.size_is_known and np.median((tonnes / blocks.volumes_m3)[tonnes > 0]) > 25:
-        notes.append("The blocks weigh over 25 t/m³. Check their size, and the units of length and mass.")
+    if blocks.size_is_known and not 0.5 < (usual := np.median((tonnes / blocks.volumes_m3)[tonnes > 0])) < 8:
+        notes.append(
+            f"The blocks weigh {usual:.3g} t/m³, unlike rock. Check their size, and the units of length and mass."
+        )
     return tonnes
 
 
@@ -116,6 +133,7 @@ def _with_grade(
         raise InputError(
             f"{project.file.name}: '{name}' is marked {marked}, but its grade_unit is {unit}. Correct one."
         )
+    notes += blocks.source.doubts_of_unit(name, GRADE_UNITS, unit) if unit else []
     if len(blank := np.flatnonzero(np.isnan(values))):
         is_cost = name == costing.economics.mining_cost_per_t
         if project.settings.blocks.blank_grades == "error" or is_cost:

@@ -72,6 +72,10 @@ def seed_spread(table: pd.DataFrame) -> pd.DataFrame:
         both, strain = variance + variance.iloc[0], variance**2 / freedom
         quantile = stats.t.ppf(0.975, (both**2 / (strain + strain.iloc[0])).where(both > 0, 1))
         rows["change"], rows["doubt"] = rows["mean"] - rows["mean"].iloc[0], quantile * np.sqrt(both)
+        rows["doubt"] = rows["doubt"].where(both > (1e-12 * rows["mean"]) ** 2)  # seeds that agree may share their luck
+        if measure in ("objective", "npv") and "gap_money" in table:
+            gaps = table["gap_money"].astype(float).groupby(table["case"]).mean().reindex(rows.index)
+            rows["doubt"] = np.fmax(rows["doubt"], np.fmax(gaps, gaps.iloc[0]))
         rows.loc[rows.index[0], ["change", "doubt"]] = np.nan
         parts.append(rows.reset_index().assign(measure=measure)[["measure", "case", *rows.columns]])
     return pd.concat(parts, ignore_index=True)
@@ -97,9 +101,13 @@ def _break_even(
     return crusher["capital_cost"] + lead / discount, gaps.max() / discount
 
 
+def _sentences(message: str) -> list[str]:
+    return [line.strip() + "." * (line[-1] not in ".:") for line in message.splitlines() if line.strip()]
+
+
 def _figures(outcome: Results | NoPlanError) -> dict[str, Any]:
     if isinstance(outcome, NoPlanError):
-        return {"status": outcome.status, "message": " ".join(str(outcome).split())}
+        return {"status": outcome.status, "message": " ".join(_sentences(str(outcome)))}
     summary = outcome.summary
     keys = ("status", "objective", "bound", "gap", "gap_money", "npv", "carbon_cost", "co2e_t", "mined_t", "haul_t_km")
     row = {key: summary[key] for key in (*keys, "trucks_needed", "diesel_l", "electricity_kwh")}

@@ -97,7 +97,9 @@ def read_results(folder: FilePath) -> Results:
 
 def _read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / SUMMARY).is_file():
-        raise InputError(f"{folder} holds no {SUMMARY}. Name a folder that `pitgraph run --out` wrote.")
+        inside = sorted(file.parent.name for file in folder.glob(f"*/{SUMMARY}"))
+        fix = f"one inside it: {first_few(inside)}" if inside else "a folder that `pitgraph run --out` wrote"
+        raise InputError(f"{folder} holds no {SUMMARY}. Name {fix}.")
     try:
         summary: dict[str, Any] = json.loads(read_text(folder / SUMMARY))
         is_ours = "pitgraph" in summary["versions"] and isinstance(summary["files"], list) and summary["format"] >= 1

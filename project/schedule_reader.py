@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .. import geometry, scheduling
-from ..formats.arrays import Array, Ints
-from ..formats.errors import InputError
+from ..formats.arrays import Array, Floats, Ints
+from ..formats.errors import InputError, NoRouteError
+from ..formats.measures import TONNES_IN
 from ..formats.points import coordinate_columns, table_points
-from ..formats.table import StatedGrid, Table
+from ..formats.table import StatedGrid, Table, plain_name
 from ..formats.table_reader import read_table
 from ..formats.text import FilePath
 from ..geometry.block_positions import positions_of
 from ..scheduling.auditing.ledger import STATED
 from ..scheduling.past import Past
+from ..scheduling.problem import MOST_PERIODS
 from ..scheduling.uncertainty import PARTS
 from ..scheduling.unit_accounts import unit_accounts
 from . import settings
@@ -40,16 +42,14 @@ def read_schedule(
     if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
         source = Path(source) / "moves.csv"
     table = read_table(source)
-    period_column = table.find(("period", "year", "month", "mining_period")) or table.column("period")
-    periods = table.numbers(period_column, allow_missing=True)
-    unit_column = table.find(["source"]) or (None if coordinate_columns(table) else table.find(("unit", "cut")))
-    if table.find(["source"]):
-        table.numbers(period_column)
-    else:
-        if len(table.frame) and not (periods > 0).any():
-            raise InputError(f"{table.name}: no row has a {period_column} of 1 or more. Count periods from 1.")
-        table, periods = table.take(periods > 0), periods[periods > 0]
-    notes, stated = list(table.notes), STATED if table.find(["source"]) else ()
+    known = {*map(str, problem.names), *(pile.name for pile in problem.piles)}
+    # Beside coordinates, a `source` that names no unit is some other label, such as the pit.
+    has_sources = bool(table.find(["source"])) and not (
+        coordinate_columns(table) and known.isdisjoint(table.labels("source"))
+    )
+    unit_column = table.find(["source"] if has_sources else () if coordinate_columns(table) else ("unit", "cut"))
+    notes, stated = list(table.notes), STATED if has_sources else ()
+    table, periods = _mined_rows(table, problem, notes, may_be_blank=not has_sources)
     if problem.uncertainty and not (stated and _file_beside(source, "policy")):
         problem, stated = replace(problem, uncertainty=None, fleet=(), shovels=(), whole_units=False), ()
         notes.append(
@@ -72,12 +72,22 @@ def read_schedule(
             or problem.shovels
         ):
             notes.append("Equipment, access, the least fraction and actuals belong to cuts, and were left out.")
-        problem, sources = _block_problem(problem, inputs, rows), rows + 1
+        try:
+            problem, sources = _block_problem(problem, inputs, rows), rows + 1
+        except NoRouteError as error:
+            raise NoRouteError(
+                " ".join([f"The pit that {table.name} digs has no roads.", str(error), *notes])
+            ) from None
         notes.append("The schedule was read block by block, with roads for the pit that it digs.")
     at = problem.names.get_indexer(sources)
     moves = pd.DataFrame({"period": periods, "source": sources}, index=table.lines)
-    stated_t = table.find(("tonnes", "tons")) if unit_column else None
-    moves["tonnes"] = table.numbers(stated_t) if stated_t else problem.tonnes[at]
+    moves["tonnes"] = problem.tonnes[at]
+    if (stated_t := _tonnes(table, inputs, notes)) is not None:
+        # Another program's tonnes for a whole block are ours, give or take its rounding.
+        is_whole = np.isclose(stated_t, moves["tonnes"], rtol=0.005) & (not unit_column)
+        moves["tonnes"] = np.where(is_whole, moves["tonnes"], stated_t)
+    if not unit_column and table.find(["mined_share"]):
+        moves["tonnes"] *= table.numbers("mined_share")
     if column := table.find(("destination", "dest")):
         moves["destination"] = _destinations(table, column, inputs)
     else:
@@ -91,6 +101,34 @@ def read_schedule(
         if table.find([name]):
             moves[name] = table.numbers(name)
     return problem, _with_routes(moves, table), notes
+
+
+def _mined_rows(
+    table: Table, problem: scheduling.Problem, notes: list[str], *, may_be_blank: bool
+) -> tuple[Table, Floats]:
+    column = table.find(("period", "year", "month", "mining_period")) or table.column("period")
+    periods, months = table.numbers(column, allow_missing=may_be_blank), problem.economics.period_months
+    if {"year": 12, "month": 1}.get(plain_name(column), months) != months:
+        raise InputError(
+            f"{table.name} counts by {column}, but the project's periods are {months:g} months long. "
+            "Correct period_months, or number the project's periods in a column named period."
+        )
+    if len(periods) and (not (periods > 0).any() or periods[periods > 0].min() > MOST_PERIODS):
+        raise InputError(f"{table.name}: no row has a {column} from 1 to {problem.periods}. Count periods from 1.")
+    if zeros := int((periods == 0).sum()) * may_be_blank:
+        notes.append(f"{zeros:,} rows have {column} 0, and were taken as not mined. Periods count from 1.")
+    return (table.take(periods > 0), periods[periods > 0]) if may_be_blank else (table, periods)
+
+
+def _tonnes(table: Table, inputs: Inputs, notes: list[str]) -> Floats | None:
+    """Only `tonnes` are surely metric. Other masses are in their marked unit, or else in the block model's."""
+    column = table.find(("tonnes", "tons", "short_tons", "ktonnes", "mass"))
+    if column is None:
+        return None
+    marked = table.unit_of(column) or ""
+    unit = marked if marked in TONNES_IN else inputs.project.settings.blocks.mass_unit or "t"
+    notes += table.doubts_of_unit(column, TONNES_IN, unit) or [f"{column} was converted from {unit}."] * (unit != "t")
+    return table.numbers(column) * TONNES_IN[unit]
 
 
 def _rows_of_blocks(table: Table, inputs: Inputs) -> Ints:
@@ -110,7 +148,8 @@ def read_actuals(own: settings.Actuals, inputs: Inputs) -> scheduling.Actuals:
     """Rows from `first_period` on are left out, so that an earlier plan's moves.csv can be corrected and used."""
     table = read_table(own.file)
     table = table.take(table.numbers("period") < own.first_period)
-    columns = {name: table.numbers(name) for name in ("period", "tonnes")}
+    tonnes = _tonnes(table, inputs, inputs.notes)
+    columns = {"period": table.numbers("period"), "tonnes": table.numbers("tonnes") if tonnes is None else tonnes}
     columns["source"] = _sources(table, table.find(("source", "unit", "cut")) or "source")
     moves = pd.DataFrame(columns, index=table.lines).assign(destination=_destinations(table, "destination", inputs))
     stocks = {name: scheduling.Stock(**each.given()) for name, each in own.stocks.items()}

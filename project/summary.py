@@ -35,8 +35,8 @@ def summarise(
     assert isinstance(units, geometry.Units)
     notes = [*inputs.notes, *layout.notes, *schedule.notes]
     if (left_t := units.table["tonnes"] @ (1 - mined_shares)) > 0.02 * units.table["tonnes"].sum():
-        ramps = ", and generated ramps still follow the whole pit's wall. Add periods, or lower pit.revenue_factor"
-        ending = f"{ramps} to size the pit to the plan" if has_ramps else ""
+        ramps = ", and generated ramps still follow the whole pit's wall. A lower pit.revenue_factor"
+        ending = f"{ramps} would size the pit to the plan" if has_ramps else ""
         notes.append(f"The plan leaves {left_t:,.0f} t of the pit in the ground{ending}.")
     activities = [*ACTIVITIES, *(["shovel_moves"] * ("co2e_shovel_moves_t" in schedule.periods))]
     return {

@@ -152,6 +152,9 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
     if problem.carbon.cap_t is not None:
         caps = by_period(problem.carbon.cap_t, problem.periods, "cap_t", np.inf)
         add("carbon", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * np.array(problem.numbers), caps)
+    if problem.carbon.total_cap_t is not None:
+        so_far_t = schedule.periods["co2e_t"].cumsum().to_numpy()
+        add("total carbon", "total_co2e_t", so_far_t, 0 * so_far_t, 0 * so_far_t + problem.carbon.total_cap_t)
     if problem.carbon.limit_t is not None:
         levels = by_period(problem.carbon.limit_t, problem.periods, "limit_t")
         add("carbon limit", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * levels, levels)

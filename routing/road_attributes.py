@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..formats.errors import InputError
+from ..formats.measures import KMH
 from ..formats.table import Table
 
 _YES = ("1", "true", "t", "yes", "y", "x", "si", "sí")
@@ -28,9 +29,10 @@ def road_attributes(table: Table) -> list[dict[str, Any]]:
     """For each row, the attributes that it states."""
     rows: list[dict[str, Any]] = [{} for _ in range(len(table.frame))]
     for key, (spellings, low, high) in _NUMBERS.items():
-        if (column := table.find(spellings)) is None:
+        units = ("", "_kmh", "_km/h", "_kph", "_mph") if key == "speed_limit_kmh" else ("",)
+        if (column := table.find(name + unit for name in spellings for unit in units)) is None:
             continue
-        values = table.numbers(column, allow_missing=True)
+        values = table.numbers(column, allow_missing=True) * KMH.get(table.unit_of(column) or "", 1)
         # GIS programs fill empty number fields with zero.
         values = np.where((values == 0) & (low > 0), np.nan, values)
         for row in np.flatnonzero(~np.isnan(values)):

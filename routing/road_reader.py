@@ -126,6 +126,18 @@ def _trim_overshoots(roads: nx.DiGraph, snap_m: float) -> None:
                 roads.remove_node(node)
 
 
+def _require_reach(edges: Table, column: str, lengths: Array, starts: Array, ends: Array) -> None:
+    """One edge may be wrong, but if most are far shorter than the straight line, the unit is."""
+    straight = np.linalg.norm(ends - starts, axis=1)
+    known = np.flatnonzero((straight > 0) & (lengths >= 0))
+    if len(known) and np.median(lengths[known] / straight[known]) < 0.5:
+        row = known[(lengths[known] / straight[known]).argmin()]
+        raise InputError(
+            f"{edges.where(row)}: {column} makes this road {lengths[row]:g} m long, but its ends are "
+            f"{straight[row]:,.0f} m apart. Put the column's unit in its name, as in length (km)."
+        )
+
+
 def _from_tables(edges: Table, nodes: Table, crs: Any, length_unit: str | None) -> nx.DiGraph:
     roads = editable(None)
     roads.graph.update(crs=None if crs == LOCAL else metric_crs(crs), source=edges.name, repairs=[])
@@ -139,11 +151,21 @@ def _from_tables(edges: Table, nodes: Table, crs: Any, length_unit: str | None) 
             raise InputError(f"{nodes.where(row)}: the id '{name}' is empty or used twice. Give each place its own.")
         roads.add_node(name, x=x, y=y, z=z, **({"kind": kind} if kind else {}))
     starts, ends = (edges.labels(edges.find(spellings) or spellings[0]) for spellings in (_FROM, _TO))
-    column = edges.find(("length_m", "length", "distance_m", "distance", "length_ft", "length_km"))
+    column = edges.find(
+        f"{name}{unit}" for unit in ("_m", "", "_ft", "_km", "_mi", "_miles", "_yd") for name in ("length", "distance")
+    )
     lengths = edges.numbers(column, allow_missing=True) if column else np.full(len(starts), np.nan)
     if column:  # unmarked, a length is in the unit of the coordinates
         usual = unit_of_lengths(nodes, coordinate_columns(nodes) or (), length_unit)
         lengths = lengths * METRES.get(edges.unit_of(column) or "", METRES[usual])
+        roads.graph["notes"] += edges.doubts_of_unit(column, METRES, usual)
+        _require_reach(
+            edges,
+            column,
+            lengths,
+            pd.DataFrame(points, names).reindex(starts).to_numpy(),
+            pd.DataFrame(points, names).reindex(ends).to_numpy(),
+        )
     directions = road_directions(edges)
     if directions is None:
         no_way_back = nx.is_directed_acyclic_graph(nx.DiGraph(list(zip(starts, ends, strict=True))))

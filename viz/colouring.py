@@ -81,6 +81,11 @@ def colourings(plans: Sequence[Results], name: str) -> list[Colouring]:
     decimals = max(1 - int(np.floor(np.log10((high - low) / 2))), 0)
     ticks = [f"{tick:,.{decimals}f}" for tick in np.linspace(low, high, 5)]
     ticks[-1] += "+" * bool(is_clipped)
+    if len(known) and np.ptp(known) <= 1e-9 * abs(low):  # one value needs no scale
+        return [
+            Colouring(title, each, 1 * np.isfinite(each), _sampled(palette, 1, 0.5), [f"{low:.4g}"], True)
+            for each in columns
+        ]
     shades = [
         np.nan_to_num(1 + ((each - low) / (high - low) * _STEPS).clip(0, _STEPS - 1)).astype(int) for each in columns
     ]

@@ -100,7 +100,7 @@ class Features:
                 label, point = row.get("name") or f"crusher: {row['site']}", np.array(row["geometry"].coords[0])
                 if not solid.holds(point[None])[0]:
                     point, beyond_m = self._way_out(solid, point)
-                    label = f"to {label}, {beyond_m / 1000:.1f} km"
+                    label = f"to {label}, {max(beyond_m / 1000, 0.1):.1f} km"
                 periods = int(row.get("opens", 1)), int(row.get("closes", self._last))
                 found.append(Place(label, point, row.get("kind", "in-pit crusher"), *periods))
         return sorted(found, key=lambda place: place.label.startswith("to "))  # the first get the best spots for labels

@@ -58,13 +58,13 @@ def write_comparison(
         answer = (
             dict(headline(results.summary)) | {"Limits that bind": _binding(results)}
             if results
-            else {"No plan": row["message"]}
+            else {"Audit": "no plan"}
         )
         answers.append({"Scenario": row["scenario"], **answer})
     firsts = table[table["scenario"].isin(scenarios)].drop_duplicates("case" if "case" in table else "scenario")
     shown = firsts["scenario"].head(_MOST_SCENES).tolist()
     if spread is not None:
-        luck = np.where(spread["change"].abs() > spread["doubt"], "beyond the seeds' luck", "within the seeds' luck")
+        luck = np.where(spread["change"].abs() > spread["doubt"], "more than its doubt", "may be the search's luck")
         spread = spread.assign(
             case=spread["case"].map(short_label), verdict=pd.Series(luck).where(spread["doubt"].notna())
         )
@@ -73,16 +73,30 @@ def write_comparison(
         title=f"{plans[0].summary['name']}: scenarios" if plans else "Scenarios",
         subtitle="Changes are from the first scenario with a plan. One within the gaps may be the search's.",
         lead_tables={
-            "The answer": _cells(pd.DataFrame(answers)),
+            "The answer": _cells(
+                pd.DataFrame(
+                    answers, columns=list(dict.fromkeys(key for each in sorted(answers, key=len)[::-1] for key in each))
+                )
+            ),
             "Between seeds": None if spread is None else _cells(spread),
         },
-        notes=list(dict.fromkeys(note for each in plans for note in each.summary["notes"])),
+        notes=_scenario_notes(table, scenarios),
         scenes=page_scenes([scenarios[name] for name in shown], shown) if shown else None,
         charts=comparison_charts(table, scenarios),
         tables={"Side by side": _cells(table.set_index("scenario").T.reset_index(names=""))},
         assumptions=_assumptions(plans),
         versions=plans[0].summary["versions"] if plans else {},
     )
+
+
+def _scenario_notes(table: pd.DataFrame, scenarios: dict[str, Results]) -> list[str]:
+    """A note that is not every plan's names its scenarios."""
+    owners: dict[str, list[str]] = {}
+    for row in table.to_dict("records"):
+        own = scenarios[row["scenario"]].summary["notes"] if row["scenario"] in scenarios else [row["message"]]
+        for note in own:
+            owners.setdefault(note, []).append(row["scenario"])
+    return [note if names == list(scenarios) else f"{'; '.join(names)}: {note}" for note, names in owners.items()]
 
 
 def _binding(results: Results) -> str:

@@ -30,12 +30,13 @@ def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = [("NPV", money(summary["npv"], currency)), ("Carbon cost", money(summary["carbon_cost"], currency))]
     if summary["penalties"]:
         rows.append(("Penalties", money(summary["penalties"], currency)))
-    if summary["objective"] != summary["npv"]:
+    if abs(summary["objective"] - summary["npv"]) > 1e-9 * abs(summary["npv"]):
         name = _OBJECTIVES[summary["objective_kind"]] + " and penalties" * bool(summary["penalties"])
         rows.append((name, money(summary["objective"], currency)))
     rows += [("CO2e", short(summary["co2e_t"], "t")), ("Mined", short(summary["mined_t"], "t"))]
     if summary["gap"] is not None:
-        rows.append(("Proven gap", f"{100 * summary['gap']:.2f} % ({money(summary['gap_money'], currency)})"))
+        gap = money(summary["gap_money"], currency)  # beside an objective of nothing, any gap is 100 %
+        rows.append(("Proven gap", f"{100 * summary['gap']:.2f} % ({gap})" if summary["objective"] else gap))
     elif "uncertainty" in summary:
         rows += _uncertain_rows(summary["uncertainty"], currency)
     elif summary["status"] != "given":

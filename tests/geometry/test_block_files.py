@@ -64,10 +64,13 @@ def assert_clean(blocks, column="cu"):
         ),
         ("title\n4\nx\ny\nz\ncu\n" + csv(CLEAN, sep=" ", header=False), {}),
         ("title\n1 9 7 4 1005 -1990 302.5 10 20 5\ncu\n" + csv(CLEAN[["cu"]], header=False), {}),
+        (csv(FEET.set_axis(["Xft", "Yft", "Z (ft.)", "cu"], axis=1)), {}),
+        (csv(CLEAN).replace("cu\n", "cu\nm,m,mRL,%Cu\n"), {}),
+        (LEAPFROG.format(0).replace("10 20 5", "10,0 20,0 5") + csv(CLEAN), {}),
         (gzip.compress(CLEAN.to_parquet()), {}),
         (CLEAN.set_index(["x", "y", "z"]).to_parquet(), {}),
     ],
-    ids=range(18),
+    ids=range(21),
 )
 def test_each_form_gives_the_clean_model(tmp_path, content, options):
     assert_clean(read(tmp_path, content, **options))
@@ -193,6 +196,13 @@ def test_a_missing_value_code_is_never_averaged_into_a_grade(code):
         geometry.mining_units(blocks, FRAME["k"] + 1, slope=45, tonnes=1, grades=["cu"])
     stated = geometry.read_blocks(frame, missing=[code, -1990])
     assert np.isnan(stated.grade("cu")).sum() == 1 and stated.centroids[0, 1] == -1990 and not stated.notes
+
+
+def test_an_unknown_unit_gets_a_note_and_a_huge_code_is_no_money():
+    blocks = geometry.read_blocks(CLEAN.rename(columns={"x": "x (varas)"}).assign(value=np.where(CLEAN.index, 1, 1e30)))
+    assert "marked 'varas'" in blocks.notes[0]
+    with pytest.raises(InputError, match=r"row 0: 1e\+30 is a code"):
+        geometry.ultimate_pit(blocks, "value", slope=45)
 
 
 @pytest.mark.parametrize("limit, words", [("MOST_BYTES", "once unpacked"), ("MOST_ROWS", "rows, past the limit")])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from pitgraph import formats, project
+from pitgraph import formats, project, routing
 from pitgraph.formats import InputError
 
 FOOT, SHORT_TON = 0.3048, 0.90718474
@@ -50,6 +50,17 @@ def test_a_project_in_feet_and_short_tons_equals_its_metric_twin(mine_file):
         (lambda frame: frame.assign(sg=2500), {"blocks.density": "sg"}, "no rock has.*density_unit"),
         (lambda frame: frame.assign(sg=12.5), {"blocks.density": "sg"}, "no rock has"),
         (lambda frame: frame.assign(cu=frame["cu"].mask(frame.index == 5, -99)), {}, r"line 7: cu = -99"),
+        (lambda frame: frame.rename(columns={"cu": "Cu (oz/t)"}), {}, "marked oz/ton"),
+        (
+            lambda frame: frame.assign(short_tons=9),
+            {"blocks.density": None, "blocks.tonnes": "short_tons", "blocks.mass_unit": "t"},
+            "marked short ton",
+        ),
+        (
+            lambda frame: frame.rename(columns={"cu": "shell"}),
+            {"products.copper.grade": "shell"},
+            "column in the results",
+        ),
         (lambda frame: frame, {"periods": 601}, "600"),
     ],
 )
@@ -72,3 +83,41 @@ def test_a_notepad_project_with_a_workbook_in_a_folder_with_accents(planned, min
         assert project.prepare(mine_file).pit.value == pytest.approx(planned.summary["pit"]["value"])
     planned.moves.to_excel(folder / "moves.xlsx", index=False)
     assert project.check(mine_file, folder / "moves.xlsx").summary["npv"] == pytest.approx(planned.summary["npv"])
+
+
+@pytest.mark.parametrize("name, per_t", [("Tons (short tons)", 1 / SHORT_TON), ("Tonnes (kt)", 0.001)])
+def test_a_schedules_mass_is_converted(planned, mine_file, name, per_t):
+    moves = planned.moves[["period", "source", "destination"]].assign(**{name: planned.moves["tonnes"] * per_t})
+    assert project.check(mine_file, moves).summary["npv"] == pytest.approx(planned.summary["npv"])
+
+
+def test_nothing_in_a_table_of_blocks_is_ignored_without_a_word(planned, mine_file):
+    top = (
+        planned.tables["block_schedule"].query("z == 55")[["x", "y", "z"]].assign(Source="Pit A", period=1, tonnes=1250)
+    )
+    top.loc[top.index[0], ["period", "tonnes"]], top.loc[top.index[1], "tonnes"] = (0, 2500), 2501
+    summary = project.check(mine_file, top).summary
+    assert summary["mined_t"] == 1250 * len(top) and "1 rows have period 0" in " ".join(summary["notes"])
+    for table, words in (
+        (top.rename(columns={"period": "Month"}), "12 months long"),
+        (top.assign(period=2027), "from 1"),
+    ):
+        with pytest.raises(InputError, match=words):
+            project.check(mine_file, table)
+
+
+def test_road_tables_in_miles_or_with_no_numbers(tmp_path):
+    def edge(text):
+        (tmp_path / "edges.csv").write_text(text)
+        return routing.read_roads(tmp_path).edges["mill", "pit"]
+
+    (tmp_path / "nodes.csv").write_text("id,x,y,z\nmill,0,0,0\npit,1500,0,0\n")
+    in_miles = edge("from,to,Length (miles),speed_limit_mph\nmill,pit,1,25\n")
+    assert (in_miles["length_m"], in_miles["speed_limit_kmh"]) == pytest.approx((1609.344, 40.2336))
+    assert (
+        edge("Roads\nfrom;to;oneway\nmill;pit;no\n")["length_m"]
+        == edge("from,to,length\nmill,pit,\npit,mill,1600\n")["length_m"]
+        == 1500
+    )
+    with pytest.raises(InputError, match=r"line 2: .* 1,500 m apart"):
+        edge("from,to,length\nmill,pit,1.6\n")

@@ -162,7 +162,8 @@ def test_a_comparison_resumes_and_keeps_scenarios_without_a_plan(mine_file, tmp_
     assert again["npv"][0] == table["npv"][0] and not any("none" in stage for stage in stages)
     blocks = pd.read_csv(mine_file.with_name("blocks.csv"))
     blocks.assign(cu=2 * blocks["cu"]).to_csv(mine_file.with_name("blocks.csv"), index=False)
-    assert project.compare(mine_file, vary, tmp_path / "out", overrides=QUICK)["npv"][0] > table["npv"][0]
+    project.compare(mine_file, vary, tmp_path / "out", overrides=QUICK, progress=lambda step: stages.append(step.stage))
+    assert any("none" in stage for stage in stages)  # planned anew, since an input changed
 
 
 def test_the_frontier_prices_each_tonne_avoided(mine_file, tmp_path):

@@ -121,6 +121,13 @@ def test_the_spread_between_seeds_agrees_with_scipy():
     assert [spread["change"] - spread["doubt"], spread["change"] + spread["doubt"]] == pytest.approx(list(interval))
 
 
+def test_seeds_that_agree_prove_nothing_beyond_the_gaps():
+    table = pd.DataFrame(
+        {"case": [*"aabb"], "npv": [9.0, 9, 8, 8], "co2e_t": [5.0, 5, 6, 6], "gap_money": [3, 3, 4, 4]}
+    )
+    assert seed_spread(table)["doubt"].fillna(-1).tolist() == [-1, 4, -1, -1]
+
+
 def test_the_sample_has_the_papers_size_and_correlated_realisations(tmp_path):
     mine = project.prepare(samples.write_sample("complex", tmp_path, seed=3))
     units, scenarios = mine.problem.units.table, mine.problem._scenarios
