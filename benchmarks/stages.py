@@ -21,7 +21,7 @@ _STAGES = (
     "planning",
     "auditing and writing",
 )
-_SEARCH_S = 20
+_SEARCH_S = 60
 
 
 def measure(file: Path) -> None:
@@ -44,6 +44,7 @@ def measure(file: Path) -> None:
             [
                 summary["pit"]["blocks"],
                 len(summary["violations"]),
+                "" if summary["gap"] is None else f"{100 * summary['gap']:.2f}",
                 *(f"{seconds[each]:.1f} ({peak_gb[each]:.1f})" for each in _STAGES),
             ]
         )
@@ -67,6 +68,7 @@ if __name__ == "__main__":
             "Sample",
             "Blocks in the pit",
             "Violations",
+            "Gap, %",
             *(f"{each.capitalize()}, s (GB)" for each in _STAGES),
             "GB with solvers",
         ]

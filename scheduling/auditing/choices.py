@@ -104,7 +104,8 @@ def shovel_moves_km(ledger: Ledger, choices: Choices) -> dict[tuple[int, str], f
     """By (period, shovel). An area stands at the unit nearest its centre."""
     if not ledger.problem.shovels:
         return {}
-    points = {unit: [ledger.value(axis, unit) for axis in "xyz" if ledger.has(axis)] for unit in ledger.units}
+    axes = [axis for axis in "xyz" if ledger.has(axis)]
+    points = {unit: [ledger.value(axis, unit) for axis in axes] for unit in ledger.units}
     central = {}
     for area in set(choices.area_of.values()):
         own = [unit for unit in ledger.units if choices.area_of[unit] == area]

@@ -59,19 +59,17 @@ def plan_under_uncertainty(
     cases, searches = {("stochastic", "planned"): outcomes}, [grasp]
     if is_tested:
         cases["stochastic", "held out"] = Outcomes(outcomes.rates, plan, scenarios.held_out)
-    if is_tested and not grasp.interrupted:
+    # A start that the clock cuts short says more of the clock than of the orebodies, so it is never compared.
+    if is_tested and grasp.starts and not grasp.interrupted:
         average = scenarios.orebodies.mean(axis=0, keepdims=True)
         try:
-            other, rival = search(average, "planning for the average orebody", 1.0, max(grasp.starts, 1))
+            other, rival = search(average, "planning for the average orebody", 1.0, grasp.starts)
         except KeyboardInterrupt:
             grasp.interrupted = True
         else:
             searches.append(other)
-            for name, orebodies in (
-                ("average", average),
-                ("planned", scenarios.orebodies),
-                ("held out", scenarios.held_out),
-            ):
+            tests = {"average": average, "planned": scenarios.orebodies, "held out": scenarios.held_out}
+            for name, orebodies in tests.items() if other.starts else ():
                 cases["average", name] = Outcomes(rates_as_mined(problem, rival), rival, orebodies)
     table = validation_table(cases)
     table.insert(1, "starts", np.where(table["plan"] == "average", searches[-1].starts, grasp.starts))
@@ -117,7 +115,9 @@ def _notes(outcomes: Outcomes, table: pd.DataFrame, effort: Effort, searches: li
         yield "Time ended before the first start did, so this plan is rough. Allow more time."
     elif effort.starts and starts < effort.starts:
         yield f"Only {starts:,} of the {effort.starts:,} starts were made. Allow more time for the rest."
-    if searches[-1].starts < starts / 2:
+    if len(problem._scenarios.held_out) and not searches[-1].starts:
+        yield "There was no time to make a plan for the average orebody, so none is compared with this one."
+    elif searches[-1].starts < starts / 2:
         yield f"The plan for the average orebody had {searches[-1].starts:,} starts to this one's {starts:,}."
     for plan, rows in table[table["orebodies"] == "held out"].groupby("plan"):
         if broken := (rows["hard_limits_broken"] > 0).sum():

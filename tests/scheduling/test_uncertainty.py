@@ -329,6 +329,13 @@ def test_any_time_limit_gives_a_plan_and_ctrl_c_keeps_the_best():
     assert plan(problem, starts=None, progress=interrupt).status == "interrupted"
 
 
+def test_a_search_cut_short_is_not_compared_with_the_average_orebody():
+    problem = random_complex(4, 1)
+    problem = replace(problem, uncertainty=replace(problem.uncertainty, held_out=1))
+    schedule = plan(problem, time_limit_s=1e-6, starts=None)
+    assert set(schedule.tables["orebodies"]["plan"]) == {"stochastic"} and "none is compared" in schedule.notes[1]
+
+
 def test_greediness_that_builds_better_plans_is_drawn_more_often():
     problem = random_complex(4, 1)
     mine = pack(Rates(problem), problem._scenarios.orebodies)
