@@ -84,6 +84,19 @@ def print_rows(rows: Iterable[tuple[str, object]]) -> None:
         print(f"{label:<{width}}  {value}")
 
 
+def print_violations(results: Any) -> None:
+    """A count for each kind, and a few examples of it."""
+    from ..viz.violation_groups import violation_groups
+
+    groups = violation_groups(results)
+    for group in groups:
+        print(f"  {group.kind}: {group.total:,}")
+        for example in group.examples:
+            print(f"    {example}")
+    if any(group.total > len(group.examples) for group in groups):
+        print("  --json lists them all")
+
+
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)

@@ -5,10 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .colouring import grade_title
-from .plots import Chart, bars, chart, gantt, limit_lines, line, right_axis, scale_of
+from .colouring import CATEGORIES, grade_title
+from .plots import Chart, bars, calm_axis, chart, gantt, limit_lines, line, right_axis, scale_of, steps
 from .results import Results
 from .risk_charts import risk_charts
+from .wording import objective_differs, objective_name
+
+_STATED_NOTE = (
+    "The line is the true grade, and the limits apply to it. The dots are what the grade would be if stockpiles gave "
+    "their stated reclaim grades, so they may lie outside."
+)
 
 
 def schedule_charts(results: Results) -> dict[str, list[Chart]]:
@@ -52,29 +58,71 @@ def _production(results: Results) -> Iterator[Chart]:
             line("so far", when, waste_t.cumsum() / ore_t.cumsum().where(ore_t.cumsum() > 1e-6)),
         ]
         yield chart("Strip ratio", "Waste per tonne of ore", ratios)
-    for end in kinds:
+    yield from _grades(results)
+    if "stockpiles" in results.tables:
+        yield _stocks(results.tables["stockpiles"], limits[limits["kind"] == "stock"])
+
+
+def _grades(results: Results) -> Iterator[Chart]:
+    periods, limits = results.periods, results.tables["limits"]
+    for end, kind in results.summary["destinations"].items():
         for grade in results.summary["grades"]:
             window = limits[(limits["kind"] == "grade") & (limits["limit"] == f"{end} {grade}")]
-            head = window["amount"] if len(window) else periods.get(f"grade_{end}_{grade}", pd.Series())
-            if head.notna().any():
-                traces = [line("head grade", when, head), *limit_lines(window, 1)]
-                if (column := f"planned_grade_{end}_{grade}") in periods:
-                    traces.append(line("with stated reclaim", when, periods[column], mode="markers"))
-                yield chart(f"Head grade: {end}, {grade}", grade_title(results, grade), traces)
-    if "stockpiles" in results.tables:
-        stocks, (size, unit) = results.tables["stockpiles"], scale_of(results.tables["stockpiles"]["closing_t"], "t")
-        traces = [line(name, when, rows["closing_t"] / size) for name, rows in stocks.groupby("stockpile", sort=False)]
-        yield chart("Closing stock", unit, traces, showlegend=True, yaxis={"rangemode": "tozero"})
+            fed = window["amount"] if len(window) else periods.get(f"grade_{end}_{grade}", pd.Series())
+            if not fed.notna().any():
+                continue
+            name, title = ("head grade", "Head grade:") if kind == "plant" else ("grade sent", "Grade sent to")
+            traces, note = [line(name, periods["period"], fed), *limit_lines(window, 1)], ""
+            if (column := f"planned_grade_{end}_{grade}") in periods:
+                marker = {"symbol": "circle-open", "color": CATEGORIES[7]}
+                traces.append(line("if reclaim were as stated", periods["period"], periods[column], mode="markers"))
+                traces[-1]["marker"], note = marker, _STATED_NOTE
+            axis = calm_axis(traces)
+            yield chart(f"{title} {end}, {grade}", grade_title(results, grade), traces, yaxis=axis) | {"note": note}
+
+
+def _stocks(stocks: pd.DataFrame, capacities: pd.DataFrame) -> Chart:
+    size, unit = scale_of([*stocks["closing_t"], *capacities["max"]], "t")
+    traces, sharing = [], dict[float, dict[str, str]]()
+    for at, (name, rows) in enumerate(stocks.groupby("stockpile", sort=False)):
+        colour = CATEGORIES[at % len(CATEGORIES)]
+        traces.append(line(name, rows["period"], rows["closing_t"] / size, line={"color": colour}))
+        for most_t in capacities.loc[capacities["limit"] == f"{name} stock", "max"].head(1):
+            sharing.setdefault(most_t, {})[name] = colour
+    when = stocks["period"].unique()
+    for most_t, piles in sharing.items():  # equal capacities share a line, or one would hide the other
+        name = f"capacity of {'each of ' * (len(piles) > 1)}{', '.join(piles)}"
+        colour = "black" if len(piles) > 1 else next(iter(piles.values()))
+        traces.append(steps(name, when, np.full(len(when), most_t / size), colour, "dash"))
+    return chart("Closing stock", unit, traces, showlegend=True, yaxis={"rangemode": "tozero"})
+
+
+def _cash_flow(results: Results) -> Chart:
+    """Its lines end at the headline's NPV and objective."""
+    periods, summary = results.periods, results.summary
+    when, kind = periods["period"], summary["objective_kind"]
+    parts = {
+        "cash": periods["cash"],
+        "carbon cost": -periods["carbon_cost"] * (kind != "npv"),
+        "penalties": -periods["penalties"],
+    }
+    running = {"NPV": parts["cash"]}
+    if objective_differs(summary):
+        net = parts["cash"] * (kind != "least_carbon") + parts["carbon cost"] + parts["penalties"]
+        running[objective_name(summary, bool(summary["penalties"]))] = net
+    size, unit = scale_of(pd.concat(parts.values()), summary["currency"])
+    traces = [bars(name, when, each / size) for name, each in parts.items() if name == "cash" or each.any()]
+    traces += [
+        line(name, when, (each * periods["discount_factor"]).cumsum() / size, line={"color": colour})
+        for (name, each), colour in zip(running.items(), ("black", CATEGORIES[3]), strict=False)
+    ]
+    return chart("Cash flow", unit, traces) | {"note": "Bars are not discounted. Lines are discounted totals so far."}
 
 
 def _money(results: Results) -> Iterator[Chart]:
     periods, limits, currency = results.periods, results.tables["limits"], results.summary["currency"]
-    when, net = periods["period"], periods["cash"] - periods["carbon_cost"]
-    size, unit = scale_of(net, currency)
-    running = line("discounted, so far", when, (net * periods["discount_factor"]).cumsum() / size)
-    traces = [bars("in the period", when, net / size), running]
-    traces += [bars("penalties", when, -periods["penalties"] / size)] * bool(periods["penalties"].any())
-    yield chart("Cash flow after carbon cost", unit, traces)
+    when = periods["period"]
+    yield _cash_flow(results)
     costs = periods[[f"{name}_cost" for name, cost in results.summary["costs"].items() if cost]]
     size, unit = scale_of(costs, currency)
     if traces := [
@@ -141,7 +189,8 @@ def _deposit(results: Results) -> Iterator[Chart]:
             line("mean grade", cut_offs, grades, mode="lines", yaxis="y2"),
         ]
         title = f"Grade and tonnage in the {'average ' * ('uncertainty' in summary)}pit"
-        yield chart(title, f"{unit} at or above the cut-off", traces, f"Cut-off, {name}", yaxis2=right_axis(name))
+        axes = {"yaxis": {"rangemode": "tozero"}, "yaxis2": right_axis(name)}
+        yield chart(title, f"{unit} at or above the cut-off", traces, f"Cut-off, {name}", **axes)
     shells = results.tables["pit_by_pit"].query("blocks > 0")
     (size, unit), (money, currency) = scale_of(shells["tonnes"], "t"), scale_of(shells["value"], summary["currency"])
     traces = [

@@ -4,15 +4,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from .colouring import CATEGORIES
 from .plots import Chart, bars, chart, line, listed, plain, scale_of
 from .results import Results
 from .risk_charts import risk_bands
+from .wording import scenario_label
 
 _MOST_LINES = 12
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up")
 
 
-def short_label(label: str) -> str:
-    return ", ".join(part.partition("=")[2] or part for part in label.split(", "))
+def _colour(at: int) -> str:
+    """A case has one colour in every chart, as `band` gives it."""
+    return CATEGORIES[at % len(CATEGORIES)]
 
 
 def comparison_charts(table: pd.DataFrame, scenarios: dict[str, Results]) -> dict[str, list[Chart]]:
@@ -20,7 +24,7 @@ def comparison_charts(table: pd.DataFrame, scenarios: dict[str, Results]) -> dic
     if not scenarios:
         return {}
     planned = table.dropna(subset="npv")
-    planned = planned.assign(case=planned.get("case", planned["scenario"]).map(short_label))
+    planned = planned.assign(case=planned.get("case", planned["scenario"]).map(scenario_label))
     cases = {row["case"]: scenarios[row["scenario"]] for row in planned.drop_duplicates("case").to_dict("records")}
     shown = dict(list(cases.items())[:_MOST_LINES])
     sections = {"Totals": [_frontier(planned, next(iter(cases.values())).summary["currency"]), *_totals(cases)]}
@@ -37,13 +41,14 @@ def _frontier(planned: pd.DataFrame, currency: str) -> Chart:
     ordered = planned.sort_values(["x", "y"], ascending=[True, False])
     best = ordered[~(ordered["y"] <= ordered["y"].cummax().shift())]
     traces = [line("frontier", best["x"], best["y"], mode="lines", line={"color": "#999999"})] * (len(best) > 1)
-    for name, rows in planned.groupby("case", sort=False):
+    for at, (name, rows) in enumerate(planned.groupby("case", sort=False)):
         gaps = {
             "symmetric": False,
             "array": listed(rows["gap_money"].astype(float) / money),
             "arrayminus": [0] * len(rows),
         }
-        traces.append(line(name, rows["x"], rows["y"], mode="markers", marker={"size": 11}, error_y=gaps))
+        marker = {"size": 11, "color": _colour(at), "symbol": _SYMBOLS[at // len(CATEGORIES) % len(_SYMBOLS)]}
+        traces.append(line(name, rows["x"], rows["y"], mode="markers", marker=marker, error_y=gaps))
     told = ", with each plan's proven gap" if planned["gap_money"].notna().any() else ""
     return chart(f"NPV against CO2e{told}", f"NPV, {y_unit}", traces, x_unit)
 
@@ -56,9 +61,13 @@ def _totals(cases: dict[str, Results]) -> Iterator[Chart]:
     ):
         parts = pd.DataFrame([each.summary[key] for each in cases.values()]).fillna(0)
         size, unit = scale_of(parts, unit)
-        names = [plain(name) for name in cases]
-        if traces := [bars(part.replace("_", " "), names, each / size) for part, each in parts.items() if each.any()]:
-            yield chart(title, unit, traces, "", xaxis={"type": "category"}, showlegend=True)
+        names = [plain(name).replace(", ", ",<br>") for name in cases]
+        if traces := [
+            bars(part.replace("_", " "), each / size, names, orientation="h")
+            for part, each in parts.items()
+            if each.any()
+        ]:
+            yield chart(title, "", traces, unit, yaxis={"type": "category", "autorange": "reversed"}, showlegend=True)
 
 
 def _by_period(cases: dict[str, Results]) -> Iterator[Chart]:
@@ -70,8 +79,8 @@ def _by_period(cases: dict[str, Results]) -> Iterator[Chart]:
         ("Trucks", "Trucks", "trucks_needed"),
     ):
         size, unit = scale_of(pd.concat([each.periods[column] for each in cases.values()]), unit)
-        yield chart(
-            title,
-            unit,
-            [line(name, each.periods["period"], each.periods[column] / size) for name, each in cases.items()],
-        )
+        traces = [
+            line(name, each.periods["period"], each.periods[column] / size, line={"color": _colour(at)})
+            for at, (name, each) in enumerate(cases.items())
+        ]
+        yield chart(title, unit, traces)

@@ -63,7 +63,7 @@ def band(name: str, x: Any, levels: Any, at: int) -> list[dict[str, Any]]:
     return [
         line(f"{name}, P10", x, low, **edge),
         line(f"{name}, P90", x, high, fill="tonexty", fillcolor=shade, **edge),
-        line(name, x, middle, mode="lines", line={"color": colour}, **group),
+        line(name, x, middle, mode="lines" if len(middle) > 1 else "markers", line={"color": colour}, **group),
     ]
 
 
@@ -72,14 +72,25 @@ def right_axis(title: str) -> dict[str, Any]:
     return {"title": {"text": plain(title)}, "tickmode": "auto", **style}
 
 
+def steps(name: str, periods: Any, levels: Any, colour: str, dash: str) -> dict[str, Any]:
+    """A level across the whole width of each period."""
+    edges = (np.asarray(periods)[:, None] + [-0.5, 0.5]).ravel()
+    return line(name, edges, np.repeat(np.asarray(levels), 2), mode="lines", line={"color": colour, "dash": dash})
+
+
 def limit_lines(rows: pd.DataFrame, unit: float) -> list[dict[str, Any]]:
     return [
-        line(
-            word, rows["period"], rows[side] / unit, mode="lines", line={"color": "black", "dash": dash, "shape": "hvh"}
-        )
+        steps(word, rows["period"], rows[side] / unit, "black", dash)
         for side, word, dash in (("max", "most", "dash"), ("min", "least", "dot"))
         if rows[side].notna().any()
     ]
+
+
+def calm_axis(traces: list[dict[str, Any]]) -> dict[str, Any]:
+    """At least a tenth of the values' size, so that a steady grade looks steady."""
+    values = [value for trace in traces for value in trace["y"] if value is not None]
+    middle, half = (max(values) + min(values)) / 2, 0.05 * max(map(abs, values))
+    return {"range": [middle - half, middle + half]} if max(values) - min(values) < 1.8 * half else {}
 
 
 def gantt(title: str, jobs: pd.DataFrame, rows: list[str], groups: list[str], periods: int) -> Chart:

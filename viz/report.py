@@ -3,45 +3,53 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..formats.safe_write import replacing_file
 from ..formats.text import FilePath
+from . import comparison_tables
 from .charts import schedule_charts
-from .comparison_charts import comparison_charts, short_label
+from .comparison_charts import comparison_charts
+from .limit_states import limit_states
 from .page_scene import page_scenes
+from .page_tables import page_table, with_total
 from .results import Results
-from .wording import headline, period_list
+from .violation_groups import violation_groups
+from .wording import headline, period_length, scenario_label
 
-_MOST_VIOLATIONS_SHOWN = 50
 _MOST_SCENES = 6
+_RAMPS_NOTE = (
+    "extra_rock_m3 estimates the rock that a ramp adds to the pit. It is not scheduled, and is in no figure above."
+)
 
 
 def write_report(results: Results, path: FilePath) -> None:
     """The answer, the pit in 3D, bench plans, charts, period totals and assumptions."""
-    summary = results.summary
-    subtitle = "{units:,} {unit_kind} over {periods} periods; status: {status}".format_map(summary)
+    summary, tables = results.summary, results.tables
+    subtitle = (
+        f"{summary['units']:,} {summary['unit_kind']} over {summary['periods']} period{'s' * (summary['periods'] > 1)} "
+        f"of {period_length(summary)}; status: {summary['status']}"
+    )
     if facts := summary.get("uncertainty"):
-        subtitle += f". Figures are means over {facts['scenarios']['joint']:,} scenarios."
+        subtitle += f". Figures are means over {facts['scenarios']['joint']:,} scenarios"
+        subtitle += " that the plan was made on, unless they say held out." if "held_out" in facts else "."
     _render(
         path,
         title=summary["name"],
         subtitle=subtitle,
         figures=headline(summary),
-        binding=_binding(results),
+        limits=limit_states(results),
         has_gap=summary["gap"] is not None,
-        violations=summary["violations"][:_MOST_VIOLATIONS_SHOWN],
-        violation_count=len(summary["violations"]),
+        violations=violation_groups(results),
         notes=summary["notes"],
         scenes=page_scenes([results], [summary["name"]]),
         charts=schedule_charts(results),
         tables={
-            "Scores by orebody, averaged": _cells(_validation(results)),
-            "Crusher sites and conveyors": _cells(results.layers.get("conveyors", pd.DataFrame())),
-            "Period totals": _cells(results.periods),
-            "Stockpiles": _cells(results.tables.get("stockpiles", pd.DataFrame())),
-            "Ramps": _cells(results.tables["ramps"]),
+            "Scores by orebody, averaged": page_table(_validation(results), keys=2),
+            "Crusher sites and conveyors": page_table(results.layers.get("conveyors", pd.DataFrame())),
+            "Period totals": page_table(with_total(results.periods), note="Money here is not discounted."),
+            "Stockpiles": page_table(tables.get("stockpiles", pd.DataFrame()), keys=2),
+            "Ramps": page_table(tables["ramps"], note=_RAMPS_NOTE),
         },
         assumptions=_assumptions([results]),
         versions=summary["versions"],
@@ -52,38 +60,30 @@ def write_comparison(
     table: pd.DataFrame, scenarios: dict[str, Results], path: FilePath, *, spread: pd.DataFrame | None = None
 ) -> None:
     """`table` has a row for each scenario, as `project.compare` returns it, and `spread` is that between seeds."""
-    plans, answers = list(scenarios.values()), []
-    for row in table.to_dict("records"):
-        results = scenarios.get(row["scenario"])
-        answer = (
-            dict(headline(results.summary)) | {"Limits that bind": _binding(results)}
-            if results
-            else {"Audit": "no plan"}
+    plans, key = list(scenarios.values()), "case" if "case" in table else "scenario"
+    firsts = table[table["scenario"].isin(scenarios)].drop_duplicates(key)
+    shown, lead_tables = firsts["scenario"].head(_MOST_SCENES).tolist(), {}
+    if plans:
+        note = "NPV is before carbon cost. The cost is the NPV given up, ± what may be the search's."
+        lead_tables[f"Changes from {scenario_label(firsts[key].iloc[0])}"] = page_table(
+            comparison_tables.changes(table, plans[0].summary["currency"]),
+            note=note + " Each case is the mean of its seeds." * (key == "case"),
         )
-        answers.append({"Scenario": row["scenario"], **answer})
-    firsts = table[table["scenario"].isin(scenarios)].drop_duplicates("case" if "case" in table else "scenario")
-    shown = firsts["scenario"].head(_MOST_SCENES).tolist()
-    if spread is not None:
-        luck = np.where(spread["change"].abs() > spread["doubt"], "more than its doubt", "may be the search's luck")
-        spread = spread.assign(
-            case=spread["case"].map(short_label), verdict=pd.Series(luck).where(spread["doubt"].notna())
-        )
+    lead_tables |= {
+        "The answer": page_table(comparison_tables.answers(table, scenarios)),
+        "Limits": page_table(comparison_tables.limits(scenarios)),
+        "Between seeds": None if spread is None else page_table(comparison_tables.between_seeds(spread), keys=2),
+    }
+    side_by_side = table.set_index("scenario").rename(index=scenario_label).T.reset_index(names="")
     _render(
         path,
         title=f"{plans[0].summary['name']}: scenarios" if plans else "Scenarios",
         subtitle="Changes are from the first scenario with a plan. One within the gaps may be the search's.",
-        lead_tables={
-            "The answer": _cells(
-                pd.DataFrame(
-                    answers, columns=list(dict.fromkeys(key for each in sorted(answers, key=len)[::-1] for key in each))
-                )
-            ),
-            "Between seeds": None if spread is None else _cells(spread),
-        },
+        lead_tables=lead_tables,
         notes=_scenario_notes(table, scenarios),
-        scenes=page_scenes([scenarios[name] for name in shown], shown) if shown else None,
+        scenes=page_scenes([scenarios[name] for name in shown], [*map(scenario_label, shown)]) if shown else None,
         charts=comparison_charts(table, scenarios),
-        tables={"Side by side": _cells(table.set_index("scenario").T.reset_index(names=""))},
+        tables={"Side by side": page_table(side_by_side)},
         assumptions=_assumptions(plans),
         versions=plans[0].summary["versions"] if plans else {},
     )
@@ -96,13 +96,10 @@ def _scenario_notes(table: pd.DataFrame, scenarios: dict[str, Results]) -> list[
         own = scenarios[row["scenario"]].summary["notes"] if row["scenario"] in scenarios else [row["message"]]
         for note in own:
             owners.setdefault(note, []).append(row["scenario"])
-    return [note if names == list(scenarios) else f"{'; '.join(names)}: {note}" for note, names in owners.items()]
-
-
-def _binding(results: Results) -> str:
-    limits = results.tables["limits"]
-    binding = limits[limits["binds"].astype(bool)].groupby("limit", sort=False)["period"]
-    return "; ".join(f"{name} in {period_list(periods.tolist())}" for name, periods in binding) or "none"
+    return [
+        note if names == list(scenarios) else f"{'; '.join(map(scenario_label, names))}: {note}"
+        for note, names in owners.items()
+    ]
 
 
 def _validation(results: Results) -> pd.DataFrame:
@@ -149,18 +146,3 @@ def _text(value: Any) -> str:
             map(_text, value)
         )
     return f"{value:,.{10 if abs(value) >= 1000 else 6}g}" if isinstance(value, float) else str(value)
-
-
-def _figure(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0:.4g}"
-    return str(value)
-
-
-def _cells(table: pd.DataFrame) -> dict[str, Any] | None:
-    table = table.drop(columns="geometry", errors="ignore")
-    table = table.loc[:, [not pd.api.types.is_float_dtype(each) or each.fillna(0).any() for _, each in table.items()]]
-    rows = [[_figure(value) for value in row] for row in table.astype(object).to_numpy().tolist()]
-    return {"columns": list(table.columns), "rows": rows} if rows else None

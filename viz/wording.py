@@ -1,7 +1,8 @@
 """Figures as people read them."""
 
+import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..formats.errors import place
@@ -9,7 +10,11 @@ from .colouring import grade_title
 from .results import Results
 
 _MOST_LINES = 6
-_OBJECTIVES = {"npv_less_carbon": "NPV less carbon cost", "npv": "NPV", "least_carbon": "Minus carbon cost"}
+_OBJECTIVES = {  # without penalties, and with them
+    "npv_less_carbon": ("NPV less carbon cost", "NPV less carbon cost and penalties"),
+    "npv": ("NPV", "NPV less penalties"),
+    "least_carbon": ("Minus carbon cost", "Minus carbon cost and penalties"),
+}
 
 
 def short(value: float, unit: str = "") -> str:
@@ -24,15 +29,42 @@ def money(value: float, currency: str) -> str:
     return "-" * bool(value < 0) + currency + " " * currency[-1:].isalpha() + short(abs(value))
 
 
-def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """The answer, as (label, figure) pairs."""
-    currency, count = summary["currency"], len(summary["violations"])
-    rows = [("NPV", money(summary["npv"], currency)), ("Carbon cost", money(summary["carbon_cost"], currency))]
-    if summary["penalties"]:
-        rows.append(("Penalties", money(summary["penalties"], currency)))
-    if abs(summary["objective"] - summary["npv"]) > 1e-9 * abs(summary["npv"]):
-        name = _OBJECTIVES[summary["objective_kind"]] + " and penalties" * bool(summary["penalties"])
-        rows.append((name, money(summary["objective"], currency)))
+def scenario_label(label: str) -> str:
+    """carbon.total_cap_t=163426.0 as carbon.total_cap_t = 163,426."""
+    tidy = re.sub(r"(?<==)\d+(\.\d+)?(?=, |$)", lambda number: f"{float(number[0]):,.15g}", label)
+    return re.sub(r"(?<=\w)=", " = ", tidy)
+
+
+def period_length(summary: Mapping[str, Any]) -> str:
+    months = summary["period_months"]
+    days = months * 365 / 12
+    count, unit = (months / 12, "year") if months % 12 == 0 else (months, "month") if months >= 1 else (days, "day")
+    return f"{count:.3g} {unit}{'s' * (f'{count:.3g}' != '1')}"
+
+
+def objective_name(summary: Mapping[str, Any], has_penalties: bool) -> str:
+    return _OBJECTIVES[summary["objective_kind"]][has_penalties]
+
+
+def objective_differs(summary: Mapping[str, Any]) -> bool:
+    """Whether the objective says anything that the NPV does not."""
+    return bool(abs(summary["objective"] - summary["npv"]) > 1e-9 * abs(summary["npv"]))
+
+
+def headline(summary: Mapping[str, Any], beside: Sequence[Mapping[str, Any]] = ()) -> list[tuple[str, str]]:
+    """The answer, as (label, figure) pairs. It has the sums of money that any plan `beside` it needs."""
+    currency, count, plans = summary["currency"], len(summary["violations"]), [summary, *beside]
+    has_penalties = any(each["penalties"] for each in plans)
+    name, sums = objective_name(summary, has_penalties), {"NPV": summary["npv"]}
+    sums["Carbon cost, discounted"] = summary["carbon_cost"]
+    if has_penalties:
+        sums["Penalties, discounted"] = summary["penalties"]
+    if any(map(objective_differs, plans)):
+        sums[name] = summary["objective"]
+    if unseen := summary.get("uncertainty", {}).get("held_out"):
+        # Other orebodies can bring penalties that the plan's own do not, so this is not given the name above.
+        sums["Objective on held-out orebodies"] = unseen["objective"]
+    rows = [(label, money(value, currency)) for label, value in sums.items()]
     rows += [("CO2e", short(summary["co2e_t"], "t")), ("Mined", short(summary["mined_t"], "t"))]
     if summary["gap"] is not None:
         gap = money(summary["gap_money"], currency)  # beside an objective of nothing, any gap is 100 %
@@ -57,9 +89,8 @@ def _uncertain_rows(facts: Mapping[str, Any], currency: str) -> list[tuple[str, 
         )
         if any(breaks):  # a broken hard limit has no price
             gain = f"breaks hard limits in {breaks[0]} of {unseen['orebodies']}, to its {breaks[1]}"
-        rows.append(
-            ("Against a plan for the average orebody", gain if any(breaks) or unseen["gain"] < 0 else f"+{gain}")
-        )
+        label = "Against a plan for the average, on held-out orebodies"
+        rows.append((label, gain if any(breaks) or unseen["gain"] < 0 else f"+{gain}"))
     return [*rows, ("Proven gap", "no bound")]
 
 

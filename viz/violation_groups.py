@@ -1,0 +1,33 @@
+"""The audit's findings by kind, so that thousands of one kind cannot hide another."""
+
+from typing import Any, NamedTuple
+
+from ..formats.errors import place
+from .results import Results
+
+_EXAMPLES = 3
+
+
+class ViolationGroup(NamedTuple):
+    kind: str
+    total: int
+    examples: list[str]
+
+
+def violation_groups(results: Results) -> list[ViolationGroup]:
+    """Each kind with its count, and its first few findings that are about different units."""
+    kinds: dict[str, list[dict[str, Any]]] = {}
+    for each in results.summary["violations"]:
+        kinds.setdefault(each["kind"], []).append(each)
+    spots, groups = results.tables["units"].set_index("unit")[["x", "y", "z"]], []
+    for kind, found in kinds.items():
+        firsts: dict[Any, dict[str, Any]] = {}
+        for each in found:
+            firsts.setdefault(each["message"] if each["unit"] is None else each["unit"], each)
+        examples = [
+            each["message"]
+            + (f"; unit {each['unit']} is at {place(spots.loc[each['unit']])}" if each["unit"] in spots.index else "")
+            for each in list(firsts.values())[:_EXAMPLES]
+        ]
+        groups.append(ViolationGroup(kind, len(found), examples))
+    return groups
