@@ -12,7 +12,7 @@ from .risk_charts import risk_charts
 from .wording import objective_differs, objective_name
 
 _STATED_NOTE = (
-    "The line is the true grade, and the limits apply to it. The dots are what the grade would be if stockpiles gave "
+    "The line is the true grade, and the limits apply to it. The rings are what the grade would be if stockpiles gave "
     "their stated reclaim grades, so they may lie outside."
 )
 

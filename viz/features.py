@@ -134,6 +134,19 @@ def over_ground(solid: Solid, segments: Floats, *values: Floats) -> tuple[Floats
     return np.stack([near, far], axis=1)[kept], *(each[kept] for each in values)
 
 
+def traced_above(solid: Solid, segments: Floats, period: int) -> Floats:
+    """The parts of the segments that lie in the rock, raised to its surface."""
+    lengths = np.linalg.norm(segments[:, 1, :2] - segments[:, 0, :2], axis=1)
+    counts = np.ceil(lengths / (2 * min(solid.grid.size[:2]))).astype(np.int64).clip(1)
+    own = np.repeat(np.arange(len(segments)), counts)
+    shares = ((np.arange(len(own)) - (counts.cumsum() - counts)[own])[:, None] + [0, 1]) / counts[own, None]
+    pieces = segments[own, :1] + shares[:, :, None] * np.diff(segments, axis=1)[own]
+    lowest, highest = (each.reshape(-1, 2) for each in solid.surface_m(pieces.reshape(-1, 3), period))
+    is_buried = (lowest - pieces[:, :, 2] > solid.grid.size[2] / 2).any(axis=1)  # one in the wall's face shows already
+    pieces[:, :, 2] = np.maximum(pieces[:, :, 2], highest)
+    return np.asarray(pieces[is_buried])
+
+
 def flagged_blocks(results: Results) -> Mask:
     """The rows of the block schedule whose units the audit names."""
     units = {each["unit"] for each in results.summary["violations"]}

@@ -8,21 +8,13 @@ import numpy as np
 import pyvista as pv
 from vtkmodules import vtkRenderingCore
 
-from ..formats.arrays import Array, Floats
-from .colouring import GROUND, Colouring
+from ..formats.arrays import Floats
+from .colouring import Colouring
+from .shading import rgb
 
 _FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))  # VTK's own has few accents
 _FONT_FROM_FILE = 4
 _LETTER_PX = 8.5
-
-
-def rgb(colours: list[str]) -> Array:
-    return np.array([pv.Color(colour).int_rgb for colour in colours], dtype=np.uint8)
-
-
-def shade_colours(colouring: Colouring) -> Array:
-    """For each row of the block schedule, and last for bare ground."""
-    return np.asarray(rgb([GROUND, *colouring.colours])[np.append(colouring.shades, 0)])
 
 
 def text_actor(text: str, size: int = 14, *, boxed: bool = False) -> Any:
@@ -76,7 +68,7 @@ def legend_actors(colouring: Colouring, keys: list[tuple[str, str]], width_px: i
         length = min(width_px - 90, 420)
         step = length / len(colouring.colours)
         boxes += [(20 + at * step, y + 18, step + 1, colour) for at, colour in enumerate(colouring.colours)]
-        ticks = zip(np.linspace(0, length, len(colouring.ticks)), colouring.ticks, strict=True)
+        ticks = zip(length * np.array(colouring.spots), colouring.ticks, strict=True)
         texts += [(max(20 + x - _LETTER_PX * len(tick) / 2, 8), y, tick) for x, tick in ticks]
         y += 40
     texts.append((20, y, colouring.title))

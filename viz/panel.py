@@ -1,7 +1,7 @@
 """One plan in one colouring. It is drawn about a local origin, because graphics cards work in float32."""
 
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,14 @@ import pyvista as pv
 from ..formats.arrays import Floats, Ints, Mask
 from . import colouring as palette
 from .colouring import Colouring
+from .compass import Compass
 from .features import Features, flagged_blocks, over_ground
 from .meshes import line_mesh, quad_mesh
-from .overlay import Labels, in_corner, legend_actors, rgb, set_text, shade_colours, text_actor
+from .overlay import Labels, in_corner, legend_actors, set_text, text_actor
 from .results import Results
+from .shading import face_colours, rgb
 from .solid import Faces, Plane, solid_of
-from .wording import short, unit_details
+from .wording import cut_words, short, unit_details
 
 LAYERS = ("ground", "roads", "places", "shells", "violations")
 _LIFT = 0.3
@@ -63,6 +65,7 @@ class Panel:
         self._origin, self._road_m = origin, span_m / 900
         self._legend, self._labels = list[Any](), Labels(self.renderer)
         self._actors: dict[str, Any] = {}
+        self.compass = Compass(self.renderer)
         self._caption = in_corner(self.renderer, text_actor("", 17, boxed=True), 0.015, 0.985)
         self._details = in_corner(self.renderer, text_actor("", 14, boxed=True), 0.015, 0.92)
 
@@ -75,22 +78,30 @@ class Panel:
         return None if unit < 0 else unit
 
     def show(self, view: View) -> None:
-        site, keys = self.site, list[tuple[str, str]]()
+        site, last = self.site, self.site.results.summary["periods"]
         faces, rows = site.rock(view)
+        is_cut = ~site.solid.kept(view.bench_range, view.section).reshape(-1)[faces.before]
         rock = quad_mesh(faces, self._origin)
-        rock.cell_data["block"], rock.cell_data["colour"] = rows, shade_colours(self.colouring)[rows]
-        self._draw("rock", rock)
+        rock.cell_data["block"] = rows
+        rock.cell_data["colour"] = face_colours(self.colouring, rows, site.solid.axes_of(faces), is_cut)
+        self._draw("rock", rock, lighting=False)
+        view = replace(view, period=min(view.period, last))  # beside a longer plan, this one stays at its end
+        keys = [(self.colouring.ground_label, palette.GROUND)] * bool(
+            (np.append(self.colouring.shades, 0)[rows] == 0).any()
+        )
         keys += self._show_roads(view) + self._show_shells(view) + self._show_violations(view)
         self._show_places(view)
         self._show_selection(view)
-        last = site.results.summary["periods"]
-        when = f"end of period {min(view.period, last)} of {last}" if view.period else "before mining"
-        set_text(self._caption, f"{site.name}: {when}")
+        when = f"end of period {view.period} of {last}" if view.period else "before mining"
+        cuts = cut_words(site.results, view.bench_range, view.section)
+        set_text(self._caption, "\n".join([f"{site.name}: {when}", *cuts]))
+        self._details.SetPosition(0.015, 0.92 - 0.05 * len(cuts))
         for actor in self._legend:
             self.renderer.RemoveViewProp(actor)
         self._legend = legend_actors(self.colouring, keys, self.renderer.GetSize()[0])
         for actor in self._legend:
             self.renderer.AddViewProp(actor)
+        self.compass.foot_px = self._legend[-1].GetPosition()[1] + 22
 
     def _draw(self, name: str, mesh: Any, colour: str | None = None, **style: Any) -> None:
         if name in self._actors:
@@ -102,7 +113,8 @@ class Panel:
                 mesh.set_active_scalars("colour")
                 actor.mapper.SetScalarModeToUseCellData()
                 actor.mapper.SetColorModeToDirectScalars()
-            actor.prop = pv.Property(color=colour or "white", ambient=0.35, diffuse=0.68, **style)
+            light: dict[str, Any] = {"ambient": 0.35, "diffuse": 0.68 if style.get("lighting", True) else 0.65}
+            actor.prop = pv.Property(color=colour or "white", **light, **style)
             self.renderer.AddActor(actor)
 
     def _is_kept(self, points: Floats, view: View) -> Mask:

@@ -67,6 +67,19 @@ class Solid:
         points = self.grid.to_world(np.column_stack(np.unravel_index(used, shape)[::-1]) * np.array(self.grid.size))
         return Faces(points, quads.reshape(-1, 4), np.concatenate(behind), np.concatenate(before))
 
+    def axes_of(self, faces: Faces) -> Ints:
+        """0, 1 or 2 for a face that looks along the grid's x, y or z."""
+        steps = np.abs(faces.before - faces.behind)
+        return np.asarray((steps > 1).astype(np.int64) + (steps > self.gone.shape[2]))
+
+    def surface_m(self, points: Floats, period: int) -> tuple[Floats, Floats]:
+        """The lowest and the highest top of rock at the end of a period, in each point's column and those around it."""
+        from scipy import ndimage
+
+        tops = ((self.gone > period) * np.arange(1, len(self.gone) + 1, dtype=np.int16)[:, None, None]).max(axis=0)
+        i, j = self.grid.indices(points[:, :2]).clip(0, np.array(self.grid.shape[:2]) - 1).T
+        return self.floors[ndimage.minimum_filter(tops, 3)[j, i]], self.floors[ndimage.maximum_filter(tops, 3)[j, i]]
+
     def blocks_of(self, faces: Faces, period: int) -> Ints:
         """The row that each face stands for: its own cell's or, on a finished wall, the last taken from it; else -1."""
         gone, rows = self.gone.reshape(-1), self.rows.reshape(-1)

@@ -11,7 +11,7 @@ import pyvista as pv
 from ..formats.errors import InputError, require_whole, suggest
 from ..formats.safe_write import replacing_file
 from ..formats.text import FilePath
-from .colouring import colourings, emission_colouring, telling_names
+from .colouring import colourings, emission_colouring, shared_names
 from .controls import STRIP_PX, add_controls
 from .display import require_rendering
 from .meshes import block_mesh, check_cuts, checked_period
@@ -124,9 +124,7 @@ class Viewer:
 
     def next_colouring(self) -> None:
         """For the last row of panels."""
-        names = [
-            name for name in telling_names(self.plans[0]) if all(name in telling_names(each) for each in self.plans)
-        ]
+        names = shared_names(self.plans)
         self._names[-1] = names[(names.index(self._names[-1]) + 1) % len(names) if self._names[-1] in names else 0]
         for panel, scheme in zip(self.panels[-len(self.plans) :], colourings(self.plans, self._names[-1]), strict=True):
             panel.colouring = scheme

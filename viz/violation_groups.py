@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ..formats.errors import place
 from .results import Results
 
@@ -24,10 +26,12 @@ def violation_groups(results: Results) -> list[ViolationGroup]:
         firsts: dict[Any, dict[str, Any]] = {}
         for each in found:
             firsts.setdefault(each["message"] if each["unit"] is None else each["unit"], each)
-        examples = [
-            each["message"]
-            + (f"; unit {each['unit']} is at {place(spots.loc[each['unit']])}" if each["unit"] in spots.index else "")
-            for each in list(firsts.values())[:_EXAMPLES]
-        ]
+        examples = [_located(each["message"], each["unit"], spots) for each in list(firsts.values())[:_EXAMPLES]]
         groups.append(ViolationGroup(kind, len(found), examples))
     return groups
+
+
+def _located(message: str, unit: Any, spots: pd.DataFrame) -> str:
+    if unit not in spots.index or " at (" in message:
+        return message
+    return f"{message}; unit {unit} is at {place(spots.loc[unit])}"

@@ -1,5 +1,6 @@
 """Figures as people read them."""
 
+import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 from ..formats.errors import place
 from .colouring import grade_title
 from .results import Results
+from .solid import Plane
 
 _MOST_LINES = 6
 _OBJECTIVES = {  # without penalties, and with them
@@ -101,6 +103,28 @@ def period_list(periods: list[int]) -> str:
     return ", ".join(str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True))
 
 
+def cut_words(results: Results, bench_range: tuple[float, float] | None, section: Plane | None) -> list[str]:
+    """Which benches a view keeps, and where it is cut."""
+    words = []
+    if bench_range and any(map(math.isfinite, bench_range)):
+        floors = results.tables["block_schedule"]["z"] - results.grid.size[2] / 2
+        floors = floors[floors.between(bench_range[0] - 1e-3, bench_range[1] + 1e-3)]
+        if floors.nunique() > 1:
+            words.append(f"Benches with floors from {floors.min():g} to {floors.max():g} m")
+        else:
+            words.append(f"Bench with its floor at {floors.min():g} m" if len(floors) else "No bench of this pit")
+    if section:
+        point, (east, north, up) = section
+        dip, bearing = (
+            math.degrees(math.atan2(math.hypot(east, north), abs(up))),
+            math.degrees(math.atan2(-north, east)),
+        )
+        through = place([round(each) for each in point[: 2 if dip > 89.5 else 3]])
+        line = f"Section through {through}, bearing {round(bearing) % 360:03}°" + f", dip {dip:.0f}°" * (dip <= 89.5)
+        words.append(line if dip >= 0.5 else f"Cut level at {point[2]:.0f} m")
+    return words
+
+
 def unit_details(results: Results, unit: int) -> str:
     """A unit's figures, its moves, and what the audit says of it."""
     summary, own = results.summary, results.tables["units"].query("unit == @unit").iloc[0]
@@ -114,6 +138,8 @@ def unit_details(results: Results, unit: int) -> str:
             f"Period {move['period']}: {move['tonnes']:,.0f} t to {move['destination']}, {move['haul_km']:.2f} km, "
             f"{money(move['cash'], summary['currency'])}, {short(move['co2e_t'], 't')} CO2e"
         )
+    if 0 < (share := results.tables["block_schedule"].query("unit == @unit")["mined_share"].max()) < 1 - 1e-6:
+        lines.append(f"{100 * (1 - share):.3g} % of it is left in the ground")
     lines += ["Not mined"] * moves.empty + [f"and {len(moves) - _MOST_LINES} more moves"] * (len(moves) > _MOST_LINES)
     lines += ["These are means over the scenarios"] * ("uncertainty" in summary and not moves.empty)
     faults = [each["message"] for each in summary["violations"] if each["unit"] == unit]

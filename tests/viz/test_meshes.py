@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,9 @@ from mines import box_frame
 from pitgraph import geometry, project, viz
 from pitgraph.formats import InputError
 from pitgraph.viz.colouring import colourings
-from pitgraph.viz.features import Features
+from pitgraph.viz.features import Features, traced_above
+from pitgraph.viz.solid import solid_of
+from pitgraph.viz.wording import cut_words, unit_details
 
 
 @pytest.mark.parametrize("period", [0, 1, 3])
@@ -65,6 +69,43 @@ def test_traffic_adds_up_to_the_hauls(results):
 
 def test_reclaim_has_its_route_too(uncertain):
     assert (uncertain.moves["route"] > 0).all()
+
+
+def with_blocks(results, **columns):
+    blocks = results.tables["block_schedule"].assign(**columns)
+    return replace(results, tables={**results.tables, "block_schedule": blocks})
+
+
+def test_rock_that_is_mostly_left_stands_and_is_not_coloured_as_mined(results):
+    left = with_blocks(results, period=1, mined_share=0.1)
+    assert viz.pit_mesh(left).n_cells == viz.pit_mesh(results, 0).n_cells
+    assert not any(colourings([left], name)[0].shades.any() for name in ("period", "destination", "co2e"))
+    assert colourings([with_blocks(results, period=1, mined_share=0.9)], "period")[0].shades.all()
+    assert "90 % of it is left" in unit_details(left, left.tables["units"]["unit"].iloc[0])
+
+
+def test_a_long_scale_of_periods_has_each_label_on_its_colour(results):
+    (scale,) = colourings([with_blocks(results, period=40, mined_share=1)], "period")
+    assert scale.ticks == ["1", "10", "20", "30", "40"]
+    assert [1 + int(spot * len(scale.colours)) for spot in scale.spots] == [1, 10, 20, 30, 40]
+
+
+def test_a_buried_road_is_traced_on_the_surface_above_it(results):
+    road = np.array([[[500_050.0, 7_000_110, 30], [500_150, 7_000_110, 40]]])
+    traced = traced_above(solid_of(results), road, 0)
+    assert (traced[:, :, 2] == 60).all() and (traced[[0, -1], [0, 1], :2] == road[0, :, :2]).all()
+    assert len(traced_above(solid_of(results), np.add(road, [0, 0, 30]), 0)) == 0
+
+
+def test_a_cut_view_says_where_it_is_cut(results):
+    assert cut_words(results, (35, 45), ((10, 20, 0), (0, -1, 0))) == [
+        "Bench with its floor at 40 m",
+        "Section through (10, 20), bearing 090°",
+    ]
+    assert cut_words(results, (40, np.inf), ((10, 20, 30), (1, 0, 1))) == [
+        "Benches with floors from 40 to 50 m",
+        "Section through (10, 20, 30), bearing 000°, dip 45°",
+    ]
 
 
 def test_two_plans_share_their_colour_scale(results, foreign):

@@ -1,4 +1,5 @@
 import shutil
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -92,6 +93,37 @@ def test_a_comparison_shows_each_plan(results, foreign, uncertain, open_page, tm
         page.locator("#plan").select_option(name)
         assert faces(page) == viz.pit_mesh(each, 1).n_cells
     assert "violations" in page.locator("table").first.inner_text()
+
+
+def test_the_page_fits_a_phone_and_paper(foreign, open_page, tmp_path):
+    viz.write_report(foreign, tmp_path / "report.html")
+    page, height = open_page(tmp_path / "report.html"), "document.getElementById('pit').layout.scene.camera.eye.z"
+    kinds = Counter(each["kind"] for each in foreign.summary["violations"])
+    assert all(f"{kind}: {count:,}" in page.locator(".failed").inner_text() for kind, count in kinds.items())
+    assert {"N"} < set(page.locator("#pit .annotation-text").all_text_contents())
+    wide = page.evaluate(height)
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.wait_for_function(f"{height} > 1.2 * {wide}")
+    page.set_viewport_size({"width": 1280, "height": 800})
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    assert {"mined_t", "discount_factor"} <= set(page.locator("th:visible").all_inner_texts())
+    widths = page.locator("table:visible, .main-svg").evaluate_all("all => all.map(each => each.clientWidth)")
+    assert max(widths) <= 680
+    assert page.locator("#legend i").first.evaluate("each => getComputedStyle(each).printColorAdjust") == "exact"
+
+
+def test_carbon_cost_can_colour_a_comparison_that_starts_with_no_price(results):
+    free, taxed = (
+        replace(
+            results, tables={**results.tables, "block_schedule": blocks.assign(carbon_cost=price * blocks["co2e_t"])}
+        )
+        for price in (0, 30)
+        for blocks in [results.tables["block_schedule"]]
+    )
+    for plans, is_offered in (([free, taxed], True), ([free, free], False)):
+        titles = [each["title"] for each in page_scene.page_scenes(plans, "ab")["schemes"]]
+        assert ("Carbon cost ($/t)" in titles) == is_offered
 
 
 def charts_of(results):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -5,6 +7,8 @@ from PIL import Image
 from pitgraph import viz
 from pitgraph.formats import InputError
 from pitgraph.viz import display
+from pitgraph.viz.colouring import CATEGORIES, GROUND, colourings
+from pitgraph.viz.shading import GROUND_LIGHT, rgb
 from pitgraph.viz.viewer import Viewer
 
 
@@ -83,6 +87,40 @@ def test_two_plans_side_by_side_with_the_violations_of_one(results, foreign, ren
     picture = np.asarray(Image.open(tmp_path / "view.png").convert("RGB"), dtype=int)[60:560]
     red = [(np.abs(half - [255, 42, 0]).max(axis=2) < 10).sum() for half in np.split(picture, 2, axis=1)]
     assert red[0] == 0 and red[1] > 20
+
+
+def test_a_cut_face_has_the_colours_of_the_legend(results, rendering):
+    options = {"period": 0, "colour_by": "cu", "section": ((0, 7_000_110, 0), (0, -1, 0)), "show": ["ground"]}
+    viewer = Viewer(results, options, has_controls=False)
+    picture, scale = viewer.plotter.screenshot(return_img=True).astype(int), viewer.panels[0].colouring
+    cut = results.tables["block_schedule"].query("y == 7_000_115")
+    spots = np.array([on_screen(viewer, np.array([each.x, 7_000_110, each.z])) for each in cut.itertuples()], dtype=int)
+    viewer.plotter.close()
+    assert np.abs(picture[-1 - spots[:, 1], spots[:, 0]] - rgb(scale.colours)[scale.shades[cut.index] - 1]).max() <= 1
+
+
+def test_the_ground_is_off_every_scale_even_in_shade(results):
+    scales = [colour for name in ("cu", "co2e", "period") for colour in colourings([results], name)[0].colours]
+    grounds = np.outer(GROUND_LIGHT, rgb([GROUND]))
+    assert np.linalg.norm(rgb([*scales, *CATEGORIES])[:, None] - grounds, axis=2).min() > 60
+
+
+def test_the_compass_follows_the_camera(window):
+    panel, camera = window.panels[0], window.panels[0].renderer.camera
+    camera.focal_point, camera.position, camera.up = (0, 0, 0), (400, 0, 300), (0, 0, 1)
+    window.plotter.render()
+    north, pixel_m = panel.compass.measure()
+    ends = np.array([on_screen(window, np.add(window.origin, [0, y, 0])) for y in (0, 100)])
+    assert ends[1] - ends[0] == pytest.approx(100 * north / pixel_m, abs=0.5) and north == pytest.approx([1, 0])
+    assert panel.compass._length.GetVisibility()
+
+
+def test_a_shorter_plan_keeps_its_traffic_and_places(results, rendering):
+    longer = replace(results, summary={**results.summary, "periods": 5})
+    viewer = Viewer([longer, results], {"period": 5}, has_controls=False)
+    assert drawn(viewer, "traffic", 0) is None and drawn(viewer, "places", 1)
+    assert bool(drawn(viewer, "traffic", 1)) == (results.moves["period"] == 3).any()
+    viewer.plotter.close()
 
 
 def test_a_gif_has_a_frame_for_each_period(results, rendering, tmp_path, cli):
