@@ -71,7 +71,9 @@ def _grades(results: Results) -> Iterator[Chart]:
             fed = window["amount"] if len(window) else periods.get(f"grade_{end}_{grade}", pd.Series())
             if not fed.notna().any():
                 continue
-            name, title = ("head grade", "Head grade:") if kind == "plant" else ("grade sent", "Grade sent to")
+            name, title = (
+                ("grade sent", "Grade sent to") if kind in ("stockpile", "dump") else ("head grade", "Head grade:")
+            )
             traces, note = [line(name, periods["period"], fed), *limit_lines(window, 1)], ""
             if (column := f"planned_grade_{end}_{grade}") in periods:
                 marker = {"symbol": "circle-open", "color": CATEGORIES[7]}

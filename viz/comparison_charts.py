@@ -11,6 +11,7 @@ from .risk_charts import risk_bands
 from .wording import scenario_label
 
 _MOST_LINES = 12
+_LEGEND_ROW_PX = 20
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up")
 
 
@@ -31,7 +32,8 @@ def comparison_charts(table: pd.DataFrame, scenarios: dict[str, Results]) -> dic
     sections["By period"] = list(_by_period(shown))
     if all("risk" in each.tables for each in shown.values()):
         sections["Risk"] = list(risk_bands(shown))
-    return sections
+    room = {"extra_px": _LEGEND_ROW_PX * max(len(shown) - 2, 0)}  # each long name takes a row of the legend
+    return {heading: [each | room for each in charts] for heading, charts in sections.items()}
 
 
 def _frontier(planned: pd.DataFrame, currency: str) -> Chart:

@@ -27,7 +27,7 @@ def changes(table: pd.DataFrame, currency: str) -> pd.DataFrame:
 
 
 def _cost_avoided(row: dict[Any, Any], currency: str) -> str:
-    cost, doubt = row["cost_per_t_avoided"], row.get("cost_per_t_doubt")
+    cost, doubt = row["cost_per_t_avoided"], row.get("cost_per_t_doubt", np.nan)
     if pd.isna(cost):
         return "none avoided"
     return money(cost, currency) + ("" if pd.isna(doubt) else f" ± {money(doubt, currency)}")
