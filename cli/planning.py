@@ -130,10 +130,7 @@ def _report(results: Any, as_json: bool) -> None:
             ("Plan", f"{summary['units']:,} {summary['unit_kind']}, {summary['periods']} periods, {summary['status']}")
         )
         terminal.print_rows([*opening[summary["status"] == "given" :], *headline(summary)])
-        for each in violations[:20]:
-            print(f"  {each['kind']}: {each['message']}")
-        if len(violations) > 20:
-            print(f"  and {len(violations) - 20:,} more; --json lists them all")
+        terminal.print_violations(results)
     if results.folder:
         print(
             f"Open {results.folder / 'report.html'}, or run: pitgraph view {results.folder}",

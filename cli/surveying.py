@@ -51,7 +51,7 @@ def inspect(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="For roads: write them and the findings as GIS layers.")
     ] = None,
-    max_grade: Annotated[float, typer.Option(metavar="PCT", help="Report roads steeper than this.")] = 12.0,
+    max_gradient: Annotated[float, typer.Option(metavar="PCT", help="Report roads steeper than this.")] = 12.0,
     off_grid: OffGrid = "error",
     decimal: Decimal = None,
     missing: Missing = None,
@@ -84,7 +84,7 @@ def inspect(
         length_unit=length_unit,
         crs=crs,
     )
-    facts, found = inspect_file(file, options, road_options, max_grade)
+    facts, found = inspect_file(file, options, road_options, max_gradient)
     if out:
         from ..formats import write_layers
 

@@ -46,6 +46,10 @@ class Units:
         return np.append(self.table["unit"].to_numpy(), 0)[self.positions]
 
     @property
+    def _block_pushbacks(self) -> Ints:
+        return np.append(self.table["pushback"].to_numpy(), 0)[self.positions]
+
+    @property
     def precedence(self) -> pd.DataFrame:
         """`requires` is finished no later than the period in which `unit` starts."""
         return pd.DataFrame(self.table["unit"].to_numpy()[self.arcs], columns=["unit", "requires"])

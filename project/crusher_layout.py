@@ -71,7 +71,7 @@ def crusher_layers(
     sites = {site.name: site for site in problem.crusher.sites}
     nodes = {data["destination"]: data for _, data in roads.nodes(data=True) if "destination" in data}
     stays, belts, moves = [], [], schedule.moves
-    for name, run in groupby(problem.numbers, lambda period: schedule.periods["site"].iloc[period - 1]):
+    for name, run in groupby(problem.period_numbers, lambda period: schedule.periods["site"].iloc[period - 1]):
         if name == TRUCKS:
             continue
         periods = list(run)

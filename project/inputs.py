@@ -1,6 +1,6 @@
 """The project's settings as library objects."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,9 @@ from ..routing.terrain import ground_elevation
 from ..scheduling.costing import Costing
 from ..scheduling.limits import Limit
 from .block_input import project_blocks
-from .cycle import Stage, stage_of
+from .cycle import KeptUnits, Stage, kept_units, stage_of
 from .drawings import drawing_unit, in_metres
+from .folder import read_results
 from .project_file import Project
 from .settings import Shovel, Tonnage
 from .uncertainty import Columns
@@ -42,12 +43,14 @@ class Inputs:
     design: routing.RampDesign
     roads: nx.DiGraph | None
     stage: Stage | None  # of a long-term plan, if that is what is to be mined
+    kept: KeptUnits | None  # an earlier result's units
     notes: list[str]
 
 
 def load_inputs(project: Project) -> Inputs:
     """Small settings are checked before large files are read, so that a slip shows at once."""
     settings = project.settings
+    _refuse_idle_keys(project)
     with project._section("economics"):
         products = [scheduling.Product(name, **each.given()) for name, each in settings.products.items()]
         calendar: dict[str, Any] = {"period_months": settings.period_months, "hours_per_day": settings.hours_per_day}
@@ -65,10 +68,10 @@ def load_inputs(project: Project) -> Inputs:
             settings.truck.preset, **speeds | settings.truck.given("preset", "speed_limit_kmh", "utilisation")
         )
     with project._section("shovels"):
-        shovels = [_shovel(name, each, speeds) for name, each in settings.shovels.items()]
+        shovels = [_shovel(name, each, truck) for name, each in settings.shovels.items()]
     with project._section("fleet"):
         fleet = [
-            scheduling.TruckType(name, _own_truck(each.truck, speeds) or truck, **each.given("truck"))
+            scheduling.TruckType(name, _own_truck(each.truck, truck) or truck, **each.given("truck"))
             for name, each in settings.fleet.items()
         ]
     with project._section("ramps"):
@@ -85,11 +88,14 @@ def load_inputs(project: Project) -> Inputs:
     area = [settings.uncertainty.area] if settings.uncertainty and settings.uncertainty.area else []
     labels = list(dict.fromkeys([*(column for only in rules for column in only), *area]))
     blocks, realisations, notes = project_blocks(project, costing, grades, labels)
-    roads = stage = None
+    roads = stage = kept = None
     if settings.long_term:
         with project._section("long_term"):
-            blocks, stage = stage_of(blocks, settings.long_term.results, settings.long_term.period)
-        roads = stage.roads
+            blocks, stage = stage_of(blocks, settings, carbon)
+        roads, notes = stage.roads, [*notes, *stage.notes]
+    if settings.units.results:
+        with project._section("units"):
+            kept = kept_units(blocks, read_results(settings.units.results))
     if settings.roads.file:
         options = {
             "crs": blocks.crs,
@@ -100,8 +106,22 @@ def load_inputs(project: Project) -> Inputs:
             roads = routing.read_roads(settings.roads.file, surface=partial(ground_elevation, blocks), **options)
     return Inputs(
         project, blocks, grades, labels, slope, destinations, places, economics, emissions, carbon, limits, truck,
-        shovels, fleet, realisations, design, roads, stage, notes,
+        shovels, fleet, realisations, design, roads, stage, kept, notes,
     )  # fmt: skip
+
+
+def _refuse_idle_keys(project: Project) -> None:
+    """Keys that would be ignored, or would mean something else, without another."""
+    settings, units = project.settings, project.settings.units
+    with project._section("roads"):
+        for key in (key for key in ("nodes", "layers", "protect") if getattr(settings.roads, key)):
+            if not settings.roads.file:
+                raise InputError(f"{key} needs the roads that it is for. Add file, or remove {key}.")
+    if settings.actuals and not (units.results or units.column or units.kind == "blocks"):
+        raise InputError(
+            f"{project.file.name}, [actuals]: cuts are numbered anew when a price or a grade changes. "
+            'Add results = "FOLDER" under [units], with the results whose cut numbers the actuals use.'
+        )
 
 
 def _destinations(project: Project) -> tuple[list[scheduling.Destination], dict[str, Any], list[Limit]]:
@@ -129,6 +149,8 @@ def _destinations(project: Project) -> tuple[list[scheduling.Destination], dict[
 
 def _tonnage_limits(own: Tonnage, names: list[str]) -> list[Limit]:
     sides = [(own.min_t, own.max_t, own.penalty_per_t)]
+    if own.penalty_per_t and own.min_t is None and own.max_t is None:
+        raise InputError(f"{' '.join(names) or 'Mining'} has a penalty_per_t but no min_t or max_t. Add one.")
     if own.shortfall_penalty_per_t:
         if own.min_t is None:
             raise InputError(f"{' '.join(names) or 'Mining'} has a shortfall_penalty_per_t but no min_t. Add one.")
@@ -136,13 +158,17 @@ def _tonnage_limits(own: Tonnage, names: list[str]) -> list[Limit]:
     return [scheduling.TonnageLimit(low, high, names, cost) for low, high, cost in sides if (low, high) != (None, None)]
 
 
-def _own_truck(own: Any, speeds: dict[str, float]) -> routing.Truck | None:
-    return routing.truck_preset(own.preset, **speeds | own.given("preset")) if own else None
+def _own_truck(own: Any, usual: routing.Truck) -> routing.Truck | None:
+    """The project's truck with these changes. Another preset keeps only what belongs to the site."""
+    if own is None or own.preset is None:
+        return own and replace(usual, **own.given())
+    site = {key: getattr(usual, key) for key in ("loaded_limit_kmh", "empty_limit_kmh", "rolling_resistance_pct")}
+    return routing.truck_preset(own.preset, **site | own.given("preset"))
 
 
-def _shovel(name: str, own: Shovel, speeds: dict[str, float]) -> scheduling.Shovel:
+def _shovel(name: str, own: Shovel, usual: routing.Truck) -> scheduling.Shovel:
     only: dict[str, Any] = own.only if own.digs == "any" else {**own.only, ORE_OR_WASTE: [own.digs]}
-    return scheduling.Shovel(name, only=only, truck=_own_truck(own.truck, speeds), **own.given("digs", "only", "truck"))
+    return scheduling.Shovel(name, only=only, truck=_own_truck(own.truck, usual), **own.given("digs", "only", "truck"))
 
 
 def _carbon(project: Project) -> scheduling.CarbonPolicy:
@@ -152,6 +178,8 @@ def _carbon(project: Project) -> scheduling.CarbonPolicy:
             raise InputError("A price path needs a start_year, and takes the place of price. Give one or the other.")
         path = (settings.carbon.path, settings.carbon.start_year, settings.periods)
         given["price"] = scheduling.carbon_price_path(*path, period_months=settings.period_months)
+    elif settings.carbon.start_year is not None:
+        raise InputError("start_year belongs to a price path. Add path, or remove start_year.")
     return scheduling.CarbonPolicy(**given)
 
 

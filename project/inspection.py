@@ -20,7 +20,7 @@ _MOST_LABELS_SHOWN = 8
 
 
 def inspect_file(
-    file: Path, block_options: dict[str, Any], road_options: dict[str, Any], max_grade_pct: float
+    file: Path, block_options: dict[str, Any], road_options: dict[str, Any], max_gradient_pct: float
 ) -> tuple[dict[str, Any], dict[str, gpd.GeoDataFrame]]:
     """Facts that fit in JSON and, for roads, layers to look at in a GIS."""
     if file.suffix.lower() == ".toml":
@@ -44,7 +44,7 @@ def inspect_file(
             "notes": [],
         }, {}
     roads = routing.read_roads(file, **road_options)
-    findings = routing.road_findings(roads, max_grade_pct=max_grade_pct)
+    findings = routing.road_findings(roads, max_gradient_pct=max_gradient_pct)
     plain = roads.to_undirected(as_view=True)
     facts = {
         "kind": "roads",

@@ -71,7 +71,7 @@ def lay_out(inputs: Inputs, announce: Callable[[str], None]) -> Layout:
     table = geometry.pit_by_pit(blocks, shells, tonnes=tonnes, ore_t=tonnes * values.is_ore, value=values(1.0))
     announce("forming pushbacks and cuts")
     with inputs.project._section("pushbacks"):
-        pushbacks = _pushbacks(inputs, precedence, shells)
+        pushbacks = _pushbacks(inputs, precedence, _filled(shells, mask))
     with inputs.project._section("units"):
         units = _units(inputs, precedence, pushbacks, values)
     announce("routing hauls")
@@ -134,11 +134,8 @@ def _pit(inputs: Inputs, precedence: geometry.Precedence) -> tuple[Mask, _Values
             values,
             _filled(geometry.nested_shells(blocks, values, factors, slope=precedence, exclude=~mask), mask),
         )
-    return (
-        mask,
-        values,
-        _filled(geometry.nested_shells(blocks, lambda f: values(f) * mask, factors, slope=precedence), mask),
-    )
+    shells = geometry.nested_shells(blocks, lambda factor: values(factor) * mask, factors, slope=precedence)
+    return mask, values, replace(shells, numbers=shells.numbers * mask)
 
 
 def _filled(shells: geometry.Shells, mask: Mask) -> geometry.Shells:
@@ -152,6 +149,8 @@ def _loose_blocks(blocks: geometry.BlockModel, mask: Mask) -> geometry.Units:
 def _given_pit(inputs: Inputs) -> Mask | None:
     pit, blocks = inputs.project.settings.pit, inputs.blocks
     with inputs.project._section("pit"):
+        if inputs.kept:
+            return inputs.kept.numbers > 0
         if inputs.stage:
             if pit.shell or pit.column or pit.exclude or inputs.project.settings.roads.protect:
                 raise InputError("[long_term] says what is mined. Remove shell, column, exclude and roads.protect.")
@@ -194,6 +193,8 @@ def _excluded(inputs: Inputs) -> Mask:
 def _pushbacks(inputs: Inputs, precedence: geometry.Precedence, shells: geometry.Shells) -> Ints:
     settings, blocks, mask = inputs.project.settings, inputs.blocks, shells.mask
     own = settings.pushbacks
+    if inputs.kept:
+        return inputs.kept.pushbacks
     if sum(map(bool, (own.column, own.shells, own.count))) > 1:
         raise InputError("Pushbacks come from a count, a column or shells. Keep one.")
     if own.column or own.shells:
@@ -229,8 +230,10 @@ def _units(inputs: Inputs, precedence: geometry.Precedence, pushbacks: Ints, val
         within = labels["panel"] = geometry.cluster_panels(blocks, pushbacks, diagonal_m=diagonal_m)
     if sum(map(bool, (own.kind == "blocks", own.column, own.polygons))) > 1:
         raise InputError("Units are blocks, or cuts from a column, or cuts from polygons. Keep one.")
-    if own.kind == "blocks":
-        numbers: Any = pushbacks > 0
+    if inputs.kept:
+        numbers: Any = inputs.kept.numbers
+    elif own.kind == "blocks":
+        numbers = pushbacks > 0
     elif own.column:
         numbers = blocks.groups(own.column) * (pushbacks > 0)
         if len(bare := np.flatnonzero((pushbacks > 0) & (numbers == 0))):
@@ -264,7 +267,10 @@ def _units(inputs: Inputs, precedence: geometry.Precedence, pushbacks: Ints, val
 
 
 def route_units(inputs: Inputs, units: geometry.Units, sites: dict[str, Any] | None = None) -> routing.Hauls:
-    return _hauls(inputs, units, _roads(inputs, units, inputs.roads, inputs.project.settings.ramps.generate), sites)
+    generate = inputs.project.settings.ramps.generate
+    if generate is None and inputs.stage and inputs.roads is inputs.stage.roads:
+        generate = False
+    return _hauls(inputs, units, _roads(inputs, units, inputs.roads, generate), sites)
 
 
 def _roads(inputs: Inputs, units: geometry.Units, drawn: nx.DiGraph | None, generate: bool | None) -> nx.DiGraph:

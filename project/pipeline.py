@@ -6,18 +6,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import geometry, scheduling
+from ..formats.errors import InputError
 from ..formats.text import FilePath
 from ..scheduling.engine.solver import solver_name
 from ..viz import Results
 from .crusher_layout import crusher_of
-from .folder import INTERRUPTED, claim_folder, write_results
+from .cycle import kept_units
+from .folder import INTERRUPTED, claim_folder, read_results, write_results
 from .inputs import Inputs, load_inputs
 from .layout import Layout, lay_out
 from .project_file import Project, read_project
-from .schedule_reader import read_actuals, read_schedule, tables_beside
+from .schedule_reader import overdrawn, read_actuals, read_schedule, tables_beside
 from .tabulate import tabulate
 from .uncertainty import uncertainty_of
 
@@ -69,9 +72,10 @@ def prepare(project: Project | FilePath, *, progress: OnProgress | None = None) 
         access = settings.access and geometry.access_sets(layout.units, **settings.access.given("slope_rule"))
     with project._section("actuals"):
         actuals = read_actuals(settings.actuals, inputs) if settings.actuals else None
+        layout = replace(layout, notes=[*layout.notes, *overdrawn(actuals, layout.units)])
     with project._section("uncertainty"):
         uncertainty = uncertainty_of(settings.uncertainty, inputs.realisations) if settings.uncertainty else None
-    with project._section("uncertainty" if uncertainty else "limits"):
+    with project._section("uncertainty" if uncertainty else ""):
         problem = scheduling.Problem(
             units=layout.units,
             hauls=layout.hauls,
@@ -128,6 +132,26 @@ def run(
     return write_results(results, Path(out) / INTERRUPTED if has_results and schedule.status == "interrupted" else out)
 
 
+def _with_its_units(
+    mine: Mine, schedule: FilePath | pd.DataFrame, progress: OnProgress | None
+) -> tuple[Mine, list[str]]:
+    """The numbers in a result's moves.csv name its own units, which other prices would not form again."""
+    if isinstance(schedule, pd.DataFrame) or not (Path(schedule).is_dir() or Path(schedule).name == "moves.csv"):
+        return mine, []
+    folder, project = Path(schedule) if Path(schedule).is_dir() else Path(schedule).parent, mine._inputs.project
+    try:
+        results = read_results(folder)
+    except InputError:  # the moves may have been edited past reading, or stand alone
+        return mine, []
+    kept, units = kept_units(mine.blocks, results), mine._layout.units
+    if np.array_equal(kept.numbers, units.numbers) and np.array_equal(kept.pushbacks, units._block_pushbacks):
+        return mine, []
+    own = project.settings.units.model_copy(update={"results": folder.resolve()})
+    project = replace(project, settings=project.settings.model_copy(update={"units": own}))
+    note = f"The pit and the units are those of {folder.resolve().name}, since these settings would form others."
+    return prepare(project, progress=progress), [note]
+
+
 def as_schedule(results: Results) -> scheduling.Schedule:
     return scheduling.Schedule(results.moves, results.periods, **{key: results.summary[key] for key in _TOTALS})
 
@@ -136,13 +160,14 @@ def check(
     project: Project | FilePath, schedule: FilePath | pd.DataFrame, *, progress: OnProgress | None = None
 ) -> Results:
     """Audit and price a schedule from anywhere: a table of moves, or of units or blocks with a period."""
-    mine = prepare(project, progress=progress)
+    mine, kept = _with_its_units(prepare(project, progress=progress), schedule, progress)
     problem, moves, notes = read_schedule(schedule, mine.problem, mine._inputs)
+    notes += kept
     tables = tables_beside(schedule, problem)
     readable = (
-        moves["source"].isin([*problem.names, *(pile.name for pile in problem.piles)])
+        moves["source"].isin([*problem.names, *(pile.name for pile in problem.stockpiles)])
         & moves["destination"].isin([each.name for each in problem.destinations])
-        & moves["period"].isin(problem.numbers)
+        & moves["period"].isin(problem.period_numbers)
         & (moves["tonnes"] >= 0)
     )
     priced = scheduling.price_moves(problem, moves[readable], tables=tables)

@@ -41,7 +41,7 @@ class Project:
         try:
             yield
         except InputError as error:
-            raise type(error)(f"{self.file.name}, [{name}]: {error}") from None
+            raise type(error)(f"{self.file.name}{f', [{name}]' * bool(name)}: {error}") from None
 
     def to_toml(self, folder: Path) -> str:
         """Every setting in force, for a file kept in `folder`."""

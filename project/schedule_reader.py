@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import geometry, scheduling
 from ..formats.arrays import Array, Floats, Ints
-from ..formats.errors import InputError, NoRouteError
+from ..formats.errors import InputError, NoRouteError, first_few
 from ..formats.measures import TONNES_IN
 from ..formats.points import coordinate_columns, table_points
 from ..formats.table import StatedGrid, Table, plain_name
@@ -42,7 +42,7 @@ def read_schedule(
     if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
         source = Path(source) / "moves.csv"
     table = read_table(source)
-    known = {*map(str, problem.names), *(pile.name for pile in problem.piles)}
+    known = {*map(str, problem.names), *(pile.name for pile in problem.stockpiles)}
     # Beside coordinates, a `source` that names no unit is some other label, such as the pit.
     has_sources = bool(table.find(["source"])) and not (
         coordinate_columns(table) and known.isdisjoint(table.labels("source"))
@@ -154,6 +154,16 @@ def read_actuals(own: settings.Actuals, inputs: Inputs) -> scheduling.Actuals:
     moves = pd.DataFrame(columns, index=table.lines).assign(destination=_destinations(table, "destination", inputs))
     stocks = {name: scheduling.Stock(**each.given()) for name, each in own.stocks.items()}
     return scheduling.Actuals(_with_routes(moves, table), own.first_period, own.finished, stocks)
+
+
+def overdrawn(actuals: scheduling.Actuals | None, units: geometry.Units) -> list[str]:
+    """A note of the units that gave far more than they hold, which is what a wrong numbering looks like."""
+    if actuals is None:
+        return []
+    taken_t = units.table["unit"].map(actuals.moves.groupby("source", sort=False)["tonnes"].sum())
+    names = units.table["unit"][taken_t > 1.2 * units.table["tonnes"]].tolist()
+    note = f"The actuals take over 20 % more than the model holds from unit {first_few(names)}. Check their numbers."
+    return [note] * bool(names)
 
 
 def _file_beside(source: FilePath | pd.DataFrame, name: str) -> Path | None:

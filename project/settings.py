@@ -82,6 +82,7 @@ class Pushbacks(Section):
 
 class Units(Section):
     kind: Literal["cuts", "blocks"] = "cuts"
+    results: Path | None = None
     target_blocks: Count | None = None
     min_blocks: Count | None = None
     max_blocks: Count | None = None
@@ -247,7 +248,7 @@ Trucks: Any = _optional_fields(
     Truck, preset=(str, DEFAULT_TRUCK), speed_limit_kmh=(Positive, 40.0), utilisation=(Positive, 0.65)
 )
 Factors: Any = _optional_fields(Emissions, preset=(str, "default"))
-ShovelTruck: Any = _optional_fields(Truck, preset=(str, DEFAULT_TRUCK))
+ShovelTruck: Any = _optional_fields(Truck, preset=(str | None, None))
 
 
 class Shovel(Section):

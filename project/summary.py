@@ -54,6 +54,7 @@ def summarise(
         "co2e_by_activity_t": {name: float(schedule.periods[f"co2e_{name}_t"].sum()) for name in activities},
         **uncertainty_summary(problem, schedule),
         **crusher_summary(problem, schedule),
+        **({"long_term": _file_names(settings.long_term.given())} if settings.long_term else {}),
         "products_t": {
             each.name: float(schedule.periods[f"product_{each.name}_t"].sum()) for each in inputs.economics.products
         },

@@ -62,9 +62,8 @@ def tabulate(
         "ground": _ground(inputs.blocks),
         **schedule.tables,
     }
-    pushbacks = np.append(units.table["pushback"].to_numpy(), 0)[units.positions]
     layers = {
-        "benches": geometry.bench_polygons(inputs.blocks, pushbacks).rename(columns={"group": "pushback"}),
+        "benches": geometry.bench_polygons(inputs.blocks, units._block_pushbacks).rename(columns={"group": "pushback"}),
         "period_benches": geometry.bench_polygons(inputs.blocks, periods).rename(columns={"group": "period"}),
         "outlines": geometry.pit_outlines(inputs.blocks, periods),
         "roads": routing.roads_to_geodataframe(roads),
@@ -135,7 +134,14 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
         bounds = {"min": np.where(low > 0, low, np.nan), "max": np.where(np.isfinite(high), high, np.nan)}
         parts.append(
             pd.DataFrame(
-                {"limit": name, "kind": kind, "period": problem.numbers, "amount": amount, **bounds, "binds": binds}
+                {
+                    "limit": name,
+                    "kind": kind,
+                    "period": problem.period_numbers,
+                    "amount": amount,
+                    **bounds,
+                    "binds": binds,
+                }
             )
         )
 
@@ -146,12 +152,12 @@ def _limit_table(problem: scheduling.Problem, schedule: scheduling.Schedule) -> 
             risk = schedule.tables["risk"].query("measure == @measure", local_dict={"measure": f"to_{limit.name}_t"})
             for amount in (risk[key].to_numpy() for key in ("p10", "p90") if len(risk)):
                 add(limit.name, kind, amount, *problem._range_of(limit))  # only whether it binds is kept
-    for pile in (each for each in problem.piles if each.capacity_t is not None):
+    for pile in (each for each in problem.stockpiles if each.capacity_t is not None):
         closing_t = schedule.tables["stockpiles"].query("stockpile == @pile.name")["closing_t"].to_numpy()
         add(f"{pile.name} stock", "stock", closing_t, 0 * closing_t, 0 * closing_t + pile.capacity_t)
     if problem.carbon.cap_t is not None:
         caps = by_period(problem.carbon.cap_t, problem.periods, "cap_t", np.inf)
-        add("carbon", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * np.array(problem.numbers), caps)
+        add("carbon", "co2e_t", schedule.periods["co2e_t"].to_numpy(), 0 * np.array(problem.period_numbers), caps)
     if problem.carbon.total_cap_t is not None:
         so_far_t = schedule.periods["co2e_t"].cumsum().to_numpy()
         add("total carbon", "total_co2e_t", so_far_t, 0 * so_far_t, 0 * so_far_t + problem.carbon.total_cap_t)

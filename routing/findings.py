@@ -26,7 +26,7 @@ def road_parts(roads: nx.DiGraph) -> list[set[Node]]:
     return sorted(nx.weakly_connected_components(open_roads(roads)), key=len, reverse=True)
 
 
-def road_findings(roads: nx.DiGraph, *, max_grade_pct: float = 12.0) -> gpd.GeoDataFrame:
+def road_findings(roads: nx.DiGraph, *, max_gradient_pct: float = 12.0) -> gpd.GeoDataFrame:
     """Points with a `kind` and a `detail`: each repair, separate part, dead end, one-way trap and over-steep piece."""
     roads = editable(roads)
     usable = open_roads(roads)
@@ -38,7 +38,7 @@ def road_findings(roads: nx.DiGraph, *, max_grade_pct: float = 12.0) -> gpd.GeoD
     for edge, start, end in zip(edges, *edge_ends(roads, edges), strict=True):
         data = plain.edges[edge]
         grade = abs(grade_pct(data["length_m"], data["rise_m"]))
-        if grade > max_grade_pct + 1e-6:
+        if grade > max_gradient_pct + 1e-6:
             rows.append(("steep", (start + end) / 2, f"{min(grade, 999):.1f} % over {data['length_m']:.1f} m"))
     points = np.array([row[1] for row in rows], dtype=np.float64).reshape(-1, 3)
     table = {"kind": [row[0] for row in rows], "detail": [row[2] for row in rows]}

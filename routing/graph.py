@@ -17,6 +17,7 @@ from ..formats.arrays import Floats
 from ..formats.errors import InputError
 
 Node: TypeAlias = Hashable
+CARRIED = "carried"  # marks the edges taken from one period of a longer plan, which stand throughout
 
 _SHOWN = (
     "name", "kind", "pushback", "bench", "opens", "closes", "closed", "built", "trolley", "speed_limit_kmh",

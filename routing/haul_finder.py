@@ -6,12 +6,14 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy.spatial import cKDTree
 
+from ..formats.arrays import Mask
 from ..formats.errors import InputError, NoRouteError, place, require_between
 from ..geometry import Units
 from .benches import Benches
-from .entries import Leg, bench_entries, bench_legs, refine_near_pit, road_reach
-from .graph import editable
+from .entries import Entry, Leg, bench_entries, bench_legs, refine_near_pit, road_reach
+from .graph import CARRIED, editable
 from .hauls import Hauls
 from .search import DIESEL_KG_PER_L, GRID_KG_PER_KWH, Criterion, Network, criterion_weights
 from .tipping_points import add_destination, add_site, is_in_pit
@@ -48,8 +50,10 @@ def find_hauls(
         raise InputError(f"'{name}' is both a destination and a site. Rename one.")
     entries, reach = bench_entries(roads, benches), road_reach(benches, reach_m)
     legs = [leg for pushback in benches.pushbacks for leg in bench_legs(benches, entries, reach, pushback)]
-    _require_entries(benches, legs, reach_m)
     stranded = {int(unit) for leg in legs if leg.floor[2] for unit in leg.units}
+    if any(carried for _, _, carried in roads.edges(data=CARRIED)):
+        legs += _far_legs(roads, benches, entries, legs, reach_m)
+    _require_entries(benches, legs, reach_m)
     for name, where in sites.items():
         if not is_in_pit(benches, where):
             ends[name] = add_destination(roads, benches, name, where, reach_m)
@@ -67,11 +71,34 @@ def find_hauls(
     return hauls
 
 
-def _require_entries(benches: Benches, legs: list[Leg], reach_m: float) -> None:
+def _missed(benches: Benches, legs: list[Leg]) -> Mask:
     missed = np.ones(len(benches.units), dtype=bool)
     for leg in legs:
         missed[leg.units] = False
-    if missed.any():
+    return missed
+
+
+def _far_legs(
+    roads: nx.DiGraph, benches: Benches, entries: dict[int, list[Entry]], legs: list[Leg], reach_m: float
+) -> list[Leg]:
+    """A longer plan lets trucks cross all of a pushback's bench, though one period may dig only a part of it."""
+    missed, found = _missed(benches, legs), []
+    keys = np.column_stack([benches.pushback_of, benches.unit_cells[:, 2]])
+    for pushback, level in np.unique(keys[missed], axis=0).tolist():
+        own = np.flatnonzero(missed & (keys == (pushback, level)).all(axis=1))
+        for entry in entries.get(level, ()):
+            distance_m, source = cKDTree(entry.points[:, :2]).query(benches.grid.centres(benches.unit_cells[own, :2]))
+            found.append(Leg(entry, (pushback, level, True), own, source, distance_m))
+    if found:
+        roads.graph["notes"].append(
+            f"The floors of {missed.sum():,} units stop over {reach_m:g} m short of the long-term plan's ramps. They "
+            "are hauled straight across the gap. ramps.generate = true lays a ramp down this period's own wall instead."
+        )
+    return found
+
+
+def _require_entries(benches: Benches, legs: list[Leg], reach_m: float) -> None:
+    if (missed := _missed(benches, legs)).any():
         unit = benches.units.table[missed].nlargest(1, "bench").iloc[0]
         raise NoRouteError(
             f"No road comes within {reach_m:g} m of the bench at {unit['bench']:g} m in pushback "

@@ -331,5 +331,5 @@ class Hauls:
             raise NoRouteError(
                 f"The road at {place(self._network.points[weak])} stands on ground that the pit removes, and "
                 f"{missing.sum():,} units have no other way to destination '{name}'. "
-                "Draw a road that lasts, or set roads.protect = true to leave the ground under the roads standing."
+                "Draw a road that lasts or, if the pit is not given, keep its ground with roads.protect = true."
             )

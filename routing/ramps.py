@@ -46,11 +46,14 @@ def lay_ramps(
     feet = _drawn_feet(roads, benches, road_reach(benches, reach_m)) if is_drawn else {}
     toward = np.array(list(places.values()))
     builders: list[tuple[int, RampBuilder]] = []
+    taken = {name for _, _, name in roads.edges(data="name")}
     for pushback in [each for each in benches.pushbacks[::-1] if each not in feet]:
         # Earlier pushbacks leave on the side that the last one does, so that each ramp can take over from the next.
         aims = exits if len(exits) else positions(roads, builders[0][1].exits[:1])[:, :2] if builders else [None]
         for index, point in enumerate(aims):
             name = f"ramp {pushback}" + (chr(ord("a") + index) if len(aims) > 1 else "")
+            while name in taken:
+                name = f"new {name}"
             builder = RampBuilder(roads, benches, pushback, design, name)
             builder.build(toward if point is None else np.array([point], dtype=np.float64), exact=point is not None)
             feet.setdefault(pushback, []).extend(builder.feet.items())
@@ -126,7 +129,8 @@ def _link_pushbacks(
             for end in (node for hole, node in feet[outer] if hole == around and node != start):
                 here, there = positions(roads, [start, end])
                 way = level_way(benches, outer, here, there)
-                add_road(roads, start, way[:-1], end, name="link", kind="link", **hole_tags(benches, outer, around))
+                tags = {"leaves": (inner, piece), **hole_tags(benches, outer, around)}
+                add_road(roads, start, way[:-1], end, name="link", kind="link", **tags)
 
 
 def _lay_surface_roads(

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..formats.arrays import Floats, Ints, Mask
 from .benches import AIR, AROUND, STAYS, Benches
 from .entries import SAME_FLOOR_M
-from .graph import Node, edge_ends
+from .graph import CARRIED, Node, edge_ends
 from .search import Network
 
 _NONE = -1
@@ -35,6 +35,8 @@ class RoadLife:
         generated: dict[tuple[Any, ...], list[int]] = {}
         for at, edge in enumerate(edges):
             data = roads.edges[edge]
+            if data.get(CARRIED):
+                continue
             if data.get("kind") in ("ramp", "bench", "link", "hill", "surface") or "site" in data:
                 key = (
                     data["kind"],
@@ -42,11 +44,15 @@ class RoadLife:
                     benches.grid.level(data["bench"]),
                     data.get("serves"),
                     data["name"],
+                    data.get("leaves"),
                 )
                 generated.setdefault(key, []).append(at)
-        for (kind, pushback, level, serves, _), rows in generated.items():
+        for (kind, pushback, level, serves, _, leaves), rows in generated.items():
             self._follow_generated(rows, kind, pushback, level, serves, starts[rows], ends[rows])
-        drawn = np.array([at for at, edge in enumerate(edges) if not roads.edges[edge].get("kind")], dtype=np.int64)
+            if leaves and level:
+                self._close_link(rows, leaves, level, benches.passed(starts[rows], ends[rows]))
+        is_drawn = [not (roads.edges[edge].get("kind") or roads.edges[edge].get(CARRIED)) for edge in edges]
+        drawn = np.flatnonzero(is_drawn)
         steps = ends[drawn] - starts[drawn]
         is_ramp = np.abs(steps[:, 2]) > _LEAST_RAMP_GRADE * np.linalg.norm(steps[:, :2], axis=1)
         self._follow_drawn(drawn, (starts[drawn] + ends[drawn]) / 2, is_ramp)
@@ -104,8 +110,30 @@ class RoadLife:
         if len(ground):
             self._rests_on[rows] = self._group(("under", rows[0]), ground)
             if kind in ("surface", "hill"):
-                hill_units = np.flatnonzero((benches.pushback_of == pushback) & (benches.units.levels >= level))
-                self._kept_for[rows] = self._group(("above", pushback, level), hill_units)
+                self._keep(rows, pushback, level)
+
+    def _keep(self, rows: list[int], pushback: int, level: int) -> None:
+        """Until this pushback, and the earlier ones that link to it, have finished this bench and those above."""
+        users = np.flatnonzero((self._benches.pushback_of <= pushback) & (self._benches.units.levels >= level))
+        self._kept_for[rows] = self._group(("above", pushback, level), users)
+
+    def _close_link(self, rows: list[int], leaves: tuple[int, int], level: int, passed: Mask) -> None:
+        """A link goes with its floor, once each hole below the one that it leaves has a link lower down instead."""
+        benches, below, (inner, piece) = self._benches, level - 1, leaves
+        hole, lower = benches.pieces(inner, level) == piece, benches.pieces(inner, below)
+        floor = passed & (benches.stage[below] > inner) & (benches.stage[below] != STAYS)
+        grounds = []
+        for each in np.unique(lower[hole & (lower > 0)]).tolist():
+            cell, around = tuple(np.argwhere(lower == each)[0]), np.zeros_like(floor)
+            for outer in np.unique(benches.stage[below][floor]).tolist():
+                pieces = benches.pieces(outer, below)
+                around |= (benches.stage[below] == outer) & (pieces == pieces[cell])
+            grounds.append(benches.unit_at[below][floor & around])
+        grounds = grounds or [benches.unit_at[below][floor]]
+        if all(map(len, grounds)) and len(grounds) <= self._rests_on.shape[1]:
+            groups = [self._group(("under", rows[0], at), each) for at, each in enumerate(grounds)]
+            self._rests_on[rows] = np.resize(groups, self._rests_on.shape[1])
+            self._keep(rows, inner, level)
 
     def _follow_drawn(self, rows: Ints, middles: Floats, is_ramp: Mask) -> None:
         """Blocks are coarser than roads, so a road stands while any of the four nearest columns holds it up."""

@@ -132,10 +132,10 @@ def truck_preset(name: str = DEFAULT_TRUCK, /, **changes: Any) -> Truck:
     return replace(_PRESETS[key], **changes)
 
 
-def trucks_needed(rate_t_per_h: float, cycle_minutes: float, payload_t: float, *, efficiency: float = 1.0) -> int:
-    """Whole trucks to keep up a rate: rate × cycle / (payload × efficiency), rounded up."""
+def trucks_needed(rate_t_per_h: float, cycle_minutes: float, payload_t: float, *, utilisation: float = 1.0) -> int:
+    """Whole trucks to keep up a rate: rate × cycle / (payload × utilisation), rounded up."""
     require_between("rate_t_per_h", rate_t_per_h, 0)
     require_between("cycle_minutes", cycle_minutes, 0)
     require_between("payload_t", payload_t, 0, strict=True)
-    require_between("efficiency", efficiency, 0, 1, strict=True)
-    return math.ceil(rate_t_per_h * cycle_minutes / 60 / (payload_t * efficiency) - 1e-9)
+    require_between("utilisation", utilisation, 0, 1, strict=True)
+    return math.ceil(rate_t_per_h * cycle_minutes / 60 / (payload_t * utilisation) - 1e-9)

@@ -138,7 +138,7 @@ preset = "cat-785c"
 # Only haulage and shovel moves are counted.
 [emissions]
 drilling_l_per_t = 0
-explosive_kg_per_t = 0
+powder_factor_kg_per_t = 0
 loading_l_per_t = 0
 ancillary_l_per_t = 0
 rehandling_l_per_t = 0

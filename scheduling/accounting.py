@@ -36,7 +36,7 @@ def price_moves(problem: Problem, moves: pd.DataFrame, *, tables: Mapping[str, p
     pricing = MovePricing(problem, Table(moves.reset_index(drop=True), "the moves"), crushers, work)
     priced, unrouted = pricing.moves()
     periods = period_totals(problem, priced, pricing.sites)
-    tables = {"stockpiles": pricing.stocks.table(problem)} if problem.piles else {}
+    tables = {"stockpiles": pricing.stocks.table(problem)} if problem.stockpiles else {}
     if work is not None:
         tables = {
             "shovels": work,

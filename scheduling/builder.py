@@ -63,7 +63,7 @@ class Builder:
 
     @property
     def has_choices(self) -> bool:
-        return bool(self.siting or self.ways or self.problem.piles)
+        return bool(self.siting or self.ways or self.problem.stockpiles)
 
     @property
     def plain_setup(self) -> Setup:
@@ -117,7 +117,7 @@ class Builder:
         self, rock: Accounts, parcels: Floats, ways: Ints, is_open: Mask | None, edges: Floats, margins: Floats
     ) -> Formulation:
         problem, past = self.problem, self.past
-        accounts = rock.joined(self.piles.accounts(parcels, rock)) if problem.piles else rock
+        accounts = rock.joined(self.piles.accounts(parcels, rock)) if problem.stockpiles else rock
         model = constraints.start_formulation(problem, accounts, past)
         constraints.add_precedence(model, problem, past)
         model.add_arcs(ways)
@@ -145,9 +145,9 @@ class Builder:
         problem, rock = self.problem, self.rock
         period, source, column = np.nonzero(flows.transpose(1, 0, 2))
         sources = problem.names
-        if problem.piles:
+        if problem.stockpiles:
             sources = sources.astype(object).append(
-                pd.Index(np.repeat([pile.name for pile in problem.piles], problem.periods), dtype=object)
+                pd.Index(np.repeat([pile.name for pile in problem.stockpiles], problem.periods), dtype=object)
             )
         tonnes = flows[source, period, column] * np.append(rock.tonnes, self.piles.parcel_t)[source]
         destinations = np.array([each.name for each in problem.destinations], dtype=object)[rock.destination[column]]
@@ -163,7 +163,7 @@ class Builder:
         tables = {} if work is None else {"shovels": work}
         if problem.crusher:
             names = np.array(problem.crusher.site_names)
-            tables["crushers"] = pd.DataFrame({"period": problem.numbers, "site": names[sites]})
+            tables["crushers"] = pd.DataFrame({"period": problem.period_numbers, "site": names[sites]})
         return price_moves(problem, moves, tables=tables)
 
     def flows_of(self, schedule: Schedule) -> Floats | None:
@@ -172,7 +172,7 @@ class Builder:
         names, when = [each.name for each in problem.destinations], moves["period"].to_numpy() - 1
         labels = as_labels(moves["source"])
         source = pd.Index(as_labels(problem.names)).get_indexer(labels)
-        pile = pd.Index([each.name for each in problem.piles], dtype=object).get_indexer(labels)
+        pile = pd.Index([each.name for each in problem.stockpiles], dtype=object).get_indexer(labels)
         column = pd.Index(names).get_indexer(moves["destination"])
         if ((source < 0) & (pile < 0)).any() or (column < 0).any() or (when >= problem.periods).any():
             return None
@@ -199,7 +199,7 @@ class Builder:
         for window in (each for each in problem.limits if isinstance(each, GradeWindow) and each.penalty is None):
             is_outside = feeds.outside(window) > 8e-7 * np.maximum(np.nan_to_num(feeds.amount(window)), 1e-3)
             for period in (
-                np.flatnonzero(is_outside[self.past.periods :]) + self.past.periods + 1 if problem.piles else ()
+                np.flatnonzero(is_outside[self.past.periods :]) + self.past.periods + 1 if problem.stockpiles else ()
             ):
                 found.append(f"  {window.name} is outside its window in period {period}")
         return found

@@ -61,11 +61,11 @@ def _feed(problem: Problem, accounts: Accounts, names: Sequence[str]) -> Floats:
 def add_capacities(model: Formulation, problem: Problem, accounts: Accounts) -> None:
     for limit in (each for each in problem.limits if isinstance(each, TonnageLimit)):
         usage = _feed(problem, accounts, limit.destinations)
-        for period, low, high in zip(problem.numbers, *problem._range_of(limit), strict=True):
+        for period, low, high in zip(problem.period_numbers, *problem._range_of(limit), strict=True):
             cost = (limit.penalty_per_t or np.inf) * model.discount[period - 1]
             model.add_row(Row(f"{limit.name} min_t", period, "t", is_lower=True), usage, low, cost)
             model.add_row(Row(f"{limit.name} max_t", period, "t", is_lower=False), usage, high, cost)
-    capacity = np.where(np.array(problem.numbers) < model.first_period, 0, problem._capacity_t(()))
+    capacity = np.where(np.array(problem.period_numbers) < model.first_period, 0, problem._capacity_t(()))
     model.delay_deep_units(accounts.tonnes * accounts.is_rock, capacity)
 
 
@@ -77,7 +77,7 @@ def add_shovel_hours(model: Formulation, problem: Problem, accounts: Accounts) -
         usage = np.repeat(hours[:, None] * (accounts.choices == kind), len(problem.destinations), axis=1)
         name = f"the time of {' + '.join(np.array(fleet.names)[fleet.kind_of == kind])}"
         for period, available_h in zip(
-            problem.numbers, fleet.available_h[fleet.kind_of == kind].sum(axis=0), strict=True
+            problem.period_numbers, fleet.available_h[fleet.kind_of == kind].sum(axis=0), strict=True
         ):
             model.add_row(Row(name, period, "h", is_lower=False), usage, available_h)
 
@@ -85,7 +85,7 @@ def add_shovel_hours(model: Formulation, problem: Problem, accounts: Accounts) -
 def add_grade_windows(model: Formulation, problem: Problem, accounts: Accounts) -> None:
     for window in (each for each in problem.limits if isinstance(each, GradeWindow)):
         feed, grade = _feed(problem, accounts, window.destinations), accounts.grades[window.grade][:, None]
-        for period, *edges in zip(problem.numbers, *problem._range_of(window), strict=True):
+        for period, *edges in zip(problem.period_numbers, *problem._range_of(window), strict=True):
             cost = (window.penalty or np.inf) * model.discount[period - 1]
             for is_lower, edge in zip((True, False), edges, strict=True):
                 if np.isfinite(edge):
@@ -99,7 +99,7 @@ def add_carbon_limits(model: Formulation, problem: Problem, accounts: Accounts, 
     caps = by_period(policy.cap_t, problem.periods, "The carbon cap_t", np.inf) - margins[:-1]
     limits = by_period(policy.limit_t, problem.periods, "The carbon limit_t", np.inf)
     extra = (policy.penalty_per_t - policy.reward_per_t) * (problem.objective != "npv") * model.discount
-    for at, period in enumerate(problem.numbers):
+    for at, period in enumerate(problem.period_numbers):
         model.add_row(Row("carbon cap_t", period, "t CO2e", is_lower=False), accounts.co2e_t[:, at], caps[at])
         row = Row("carbon limit_t", period, "t CO2e", is_lower=False)
         model.add_row(row, accounts.co2e_t[:, at], limits[at], extra[at])
@@ -122,7 +122,7 @@ def _selected(problem: Problem, accounts: Accounts, chosen: Selection) -> Floats
         weights *= accounts.grades[chosen.weight]
     elif chosen.weight:
         weights[accounts.is_rock] *= problem._material.numbers(chosen.weight)
-    periods = np.isin(problem.numbers, problem.numbers if chosen.periods is None else chosen.periods)
+    periods = np.isin(problem.period_numbers, problem.period_numbers if chosen.periods is None else chosen.periods)
     destinations = problem._costing.reaching(chosen.destinations or ()) & (chosen.destinations != ())
     return np.asarray(
         (weights * accounts.tonnes)[:, None, None] * np.outer(periods, destinations[accounts.destination])

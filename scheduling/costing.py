@@ -138,7 +138,7 @@ class Costing:
         kg = {
             name: diesel_l.get(name, 0) * factors.diesel_kg_per_l + power_kwh.get(name, 0) * grid for name in ACTIVITIES
         }
-        kg["blasting"] = factors.explosive_kg_per_t * factors.explosive_kg_per_kg * (pile is None)
+        kg["blasting"] = factors.powder_factor_kg_per_t * factors.explosive_kg_per_kg * (pile is None)
         if factors.haul_kg_per_t_km is not None:
             kg["hauling"] = factors.haul_kg_per_t_km * length_km
             diesel_l["hauling"], power_kwh["hauling"] = kg["hauling"] / (factors.diesel_kg_per_l or np.inf), 0.0

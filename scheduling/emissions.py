@@ -39,7 +39,7 @@ class Emissions:
     diesel_kg_per_l: float = DIESEL_KG_PER_L
     grid_kg_per_kwh: ByPeriod = GRID_KG_PER_KWH
     drilling_l_per_t: float = 40 * 0.0085 / 33  # L/h × m/t ÷ m/h
-    explosive_kg_per_t: float = 0.56 / 3  # powder factor ÷ density
+    powder_factor_kg_per_t: float = 0.56 / 3  # powder factor ÷ density
     explosive_kg_per_kg: float = 0.66 * 0.18 + 0.34 * 0.137  # ANFO and emulsion
     loading_l_per_t: float = 0.18
     ancillary_l_per_t: float = 0.26
@@ -59,7 +59,7 @@ _PAPER = Emissions(diesel_kg_per_l=2.64, grid_kg_per_kwh=0.56 * 3.6, haul_kg_per
 # That paper gives kg per tonne. Its mining figure stands under loading, and its processing figure under crushing.
 _RAHNEMA = Emissions(
     drilling_l_per_t=0,
-    explosive_kg_per_t=0,
+    powder_factor_kg_per_t=0,
     loading_l_per_t=0.537 / DIESEL_KG_PER_L,
     ancillary_l_per_t=0.0686 / DIESEL_KG_PER_L,
     crushing_kwh_per_t=0.69 / GRID_KG_PER_KWH,

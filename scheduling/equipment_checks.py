@@ -25,7 +25,7 @@ def check_certain(problem: "Problem") -> None:
         )
     others = {name: getattr(problem, name) for name in ("whole_units", "least_fraction", "one_ramp")}
     for name in (
-        name for name, is_set in {**others, "stockpiles": problem.piles}.items() if is_set and problem.shovels
+        name for name, is_set in {**others, "stockpiles": problem.stockpiles}.items() if is_set and problem.shovels
     ):
         raise InputError(f"Shovels cannot be planned with {name}. Remove one or the other.")
     if problem.shovels:
@@ -54,10 +54,10 @@ def check_uncertain(problem: "Problem", own: Uncertainty) -> None:
 
 
 def check_piles(problem: "Problem") -> None:
-    names = [pile.name for pile in problem.piles]
+    names = [pile.name for pile in problem.stockpiles]
     for name in problem.actuals.stocks.keys() - set(names) if problem.actuals else ():
         raise InputError(f"A surveyed stock is given for '{name}', which is no stockpile. {suggest(name, names)}")
-    for pile in problem.piles:
+    for pile in problem.stockpiles:
         if pile.name in problem.names:
             raise InputError(f"'{pile.name}' is both a unit and a stockpile. Rename one.")
         by_period(pile.max_reclaim_t, problem.periods, f"The max_reclaim_t of '{pile.name}'", np.inf)

@@ -22,9 +22,9 @@ class Stocks:
     closing_grades: Floats
 
     def table(self, problem: Problem) -> pd.DataFrame:
-        names = [pile.name for pile in problem.piles]
+        names = [pile.name for pile in problem.stockpiles]
         table = pd.DataFrame(
-            {"period": np.tile(problem.numbers, len(names)), "stockpile": np.repeat(names, problem.periods)}
+            {"period": np.tile(problem.period_numbers, len(names)), "stockpile": np.repeat(names, problem.periods)}
         )
         table = table.assign(**{key: getattr(self, key).ravel() for key in ("opening_t", "in_t", "out_t", "closing_t")})
         for at, grade in enumerate(problem.grades):
@@ -37,7 +37,7 @@ def mix(problem: Problem, in_t: Floats, in_metal: Floats, out_t: Floats) -> Stoc
     """Each period's reclaim comes from the stock that it opens with. `in_metal` is tonnes × grade."""
     opening_t, closing_t = np.zeros((2, *in_t.shape))
     opening, closing = np.zeros((2, *in_metal.shape))
-    for at, pile in enumerate(problem.piles):
+    for at, pile in enumerate(problem.stockpiles):
         stock_t, stated = pile.opening_t, {**pile.reclaim_grades, **pile.opening_grades}
         grades = np.array([stated.get(name, 0.0) for name in problem.grades], dtype=np.float64)
         for period in range(problem.periods):

@@ -38,7 +38,7 @@ class MovePricing:
         periods, self._tonnes = table.numbers("period"), table.numbers("tonnes")
         require_periods(table, periods, problem.periods)
         self._when, self._sent = periods.astype(np.int64) - 1, columns_of(self._names, table, "destination")
-        sources, piles = table.frame[table.column("source")], [pile.name for pile in problem.piles]
+        sources, piles = table.frame[table.column("source")], [pile.name for pile in problem.stockpiles]
         self._pile = pd.Index(piles, dtype=object).get_indexer(sources) if piles else np.full(len(sources), -1)
         self._is_rock, self._rows = self._pile < 0, np.zeros(len(sources), dtype=np.int64)
         self._rows[self._is_rock] = rows_of(problem.names, table.take(self._is_rock), "source")
@@ -94,7 +94,7 @@ class MovePricing:
         problem, crusher = self._problem, self._problem.crusher
         sources = pd.Series(problem.names[self._rows])
         if not self._is_rock.all():
-            piles = np.array([pile.name for pile in problem.piles], dtype=object)
+            piles = np.array([pile.name for pile in problem.stockpiles], dtype=object)
             sources = sources.astype(object).where(self._is_rock, piles[self._pile])
         frame = pd.DataFrame({"period": self._when + 1, "source": sources, "tonnes": self._tonnes})
         frame["destination"] = np.array(self._names, dtype=object)[self._sent]
@@ -128,7 +128,7 @@ class MovePricing:
         keys["shovel"] = self._shovel[chosen]
         for (period, column, ramp, pile, shovel), at in keys.groupby(list(keys)).indices.items():
             if pile >= 0:
-                haul[at] = self._lookup.reclaim(problem.piles[pile].name, places[column], period + 1, mined=mined)
+                haul[at] = self._lookup.reclaim(problem.stockpiles[pile].name, places[column], period + 1, mined=mined)
             else:
                 measures = self._lookup.measures(
                     period + 1, [places[column]], mined=mined, ramp=ramp or None, truck=self._trucks[shovel]
@@ -182,7 +182,7 @@ class MovePricing:
                 haul[at],
                 payloads_t[self._shovel[at]],
                 belt=problem.crusher._belt(site, self._names[column]) if problem.crusher and site else None,
-                pile=problem.piles[pile] if pile >= 0 else None,
+                pile=problem.stockpiles[pile] if pile >= 0 else None,
             )
             for name, rate in rates.items():
                 amounts.setdefault(name, np.zeros(len(haul)))[at] = rate * self._tonnes[at]

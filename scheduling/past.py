@@ -29,7 +29,7 @@ class Past:
             return
         table = actuals.table
         columns_of([each.name for each in problem.destinations], table, "destination")
-        rock = table.take(~table.frame["source"].isin([pile.name for pile in problem.piles]).to_numpy())
+        rock = table.take(~table.frame["source"].isin([pile.name for pile in problem.stockpiles]).to_numpy())
         rows = rows_of(problem.names, rock, "source")
         mined_t = np.bincount(rows, rock.numbers("tonnes"), count)
         self.is_started = (mined_t > 0) | (np.isin(np.arange(count), rows) & (problem.tonnes == 0))
@@ -51,7 +51,7 @@ class Past:
             return 0.0
         rows = problem.names.get_indexer(moves["source"])
         counts = moves["source"].isin(problem.names if chosen.units is None else chosen.units) | chosen.counts_reclaim
-        counts &= moves["period"].isin(problem.numbers if chosen.periods is None else chosen.periods)
+        counts &= moves["period"].isin(problem.period_numbers if chosen.periods is None else chosen.periods)
         sent = pd.Index([each.name for each in problem.destinations]).get_indexer(moves["destination"])
         counts &= problem._costing.reaching(chosen.destinations or ())[sent] & (chosen.destinations != ())
         if chosen.weight and chosen.counts_reclaim:

@@ -49,7 +49,7 @@ class Feeds:
 
 def period_totals(problem: Problem, moves: pd.DataFrame, sites: Ints) -> pd.DataFrame:
     feeds, economics = Feeds(problem, moves), problem.economics
-    totals: dict[str, Any] = {"period": np.array(problem.numbers), "mined_t": feeds.tonnes(())}
+    totals: dict[str, Any] = {"period": np.array(problem.period_numbers), "mined_t": feeds.tonnes(())}
     for destination in problem.destinations:
         name = destination.name
         totals[f"to_{name}_t"] = feeds.tonnes([name])
@@ -57,7 +57,7 @@ def period_totals(problem: Problem, moves: pd.DataFrame, sites: Ints) -> pd.Data
             values = moves[f"grade_{grade}"]
             totals[f"grade_{name}_{grade}"] = feeds.grade([name], values)
             if stated := {
-                pile.name: pile.reclaim_grades[grade] for pile in problem.piles if grade in pile.reclaim_grades
+                pile.name: pile.reclaim_grades[grade] for pile in problem.stockpiles if grade in pile.reclaim_grades
             }:
                 planned = moves["source"].map(stated).astype(float).fillna(values)
                 totals[f"planned_grade_{name}_{grade}"] = feeds.grade([name], planned)

@@ -148,7 +148,7 @@ class Problem:
         return np.asarray(np.min([np.full(self.periods, np.inf), *highs], axis=0))
 
     @property
-    def piles(self) -> list[Stockpile]:
+    def stockpiles(self) -> list[Stockpile]:
         return [each for each in self.destinations if isinstance(each, Stockpile)]
 
     @cached_property
@@ -228,7 +228,7 @@ class Problem:
                 self._costing.reaching(chosen.destinations or ())
                 strays = [
                     *(set(chosen.units or ()) - set(self.names)),
-                    *(set(chosen.periods or ()) - set(self.numbers)),
+                    *(set(chosen.periods or ()) - set(self.period_numbers)),
                 ]
                 if strays:
                     raise InputError(
@@ -237,8 +237,7 @@ class Problem:
         return rules
 
     @property
-    def numbers(self) -> range:
-        """The periods, from 1."""
+    def period_numbers(self) -> range:
         return range(1, self.periods + 1)
 
     def _range_of(self, limit: Limit) -> tuple[Floats, Floats]:

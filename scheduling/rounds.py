@@ -35,7 +35,7 @@ class Rounds(ChoiceSearch[None]):
         self._bounding = self._search(self._root, settings.seconds)
         # Blends are hard to make from whole units, so annealing those does little for them.
         self._is_blending = not self._problem.whole_units and (
-            bool(self._problem.piles) or any(isinstance(each, GradeWindow) for each in self._problem.limits)
+            bool(self._problem.stockpiles) or any(isinstance(each, GradeWindow) for each in self._problem.limits)
         )
 
     def run(self, start: Schedule | None) -> tuple[Setup, Outcome, Schedule]:
@@ -182,9 +182,9 @@ class Rounds(ChoiceSearch[None]):
     def _settle(self, setup: Setup, flows: Floats, solver: Solver, rng: np.random.Generator) -> None:
         """Correct the reclaim grades to what the plan really gives, and mend the plan until the two agree."""
         builder, best = self._builder, self._best
-        if self._problem.piles:  # as it stands, it may be good enough to stop on
+        if self._problem.stockpiles:  # as it stands, it may be good enough to stop on
             self._judge(builder.pinned(setup, flows), flows)
-        for attempt in range(_CORRECTIONS if self._problem.piles else 0):
+        for attempt in range(_CORRECTIONS if self._problem.stockpiles else 0):
             model = builder.model(builder.pinned(setup, flows), prune=False)
             polisher, values = Polisher(model, solver, rng), model.priced(0 * model.limits)
             if model.whole:
@@ -216,7 +216,7 @@ class Rounds(ChoiceSearch[None]):
         assert found is not None
         best.stage = "polishing"
         setup = replace(self._setup_for(found.flows, rng), sites=found.setup.sites)
-        is_loose = bool(self._problem.piles) and rng.random() < 0.5
+        is_loose = bool(self._problem.stockpiles) and rng.random() < 0.5
         setup = setup if is_loose else builder.pinned(setup, found.flows)
         if not self._problem.whole_units and rng.random() < (0.85 if self._is_blending else 0.2):
             return self._descend(setup, found.flows, solver, rng, max(_JUDGE_EVERY_S, 0.012 * len(found.flows)))

@@ -196,7 +196,7 @@ def _grade_weights(problem: "Problem", grades: Floats) -> Floats:
 
 def _takers(problem: "Problem") -> Mask:
     """[unit, destination]: it admits the rock, and a road leads there in some period."""
-    lengths = [problem._haul_lookup.measures(period)[..., 0] for period in problem.numbers]
+    lengths = [problem._haul_lookup.measures(period)[..., 0] for period in problem.period_numbers]
     takers = np.column_stack([problem._costing.admits(problem._material, each) for each in problem.destinations])
     takers &= np.isfinite(lengths).any(axis=0)
     for row in np.flatnonzero(~takers.any(axis=1))[:1]:

@@ -24,7 +24,7 @@ class Piles:
     """Parcels are laid out as [pile, period, variety], and their grades as [pile, period, variety, grade]."""
 
     def __init__(self, problem: Problem, past: Past, rock: Accounts) -> None:
-        self._problem, self._past, self._rock, piles = problem, past, rock, problem.piles
+        self._problem, self._past, self._rock, piles = problem, past, rock, problem.stockpiles
         if piles and len(problem.grades) > _MOST_GRADES:
             raise InputError(
                 f"{len(problem.grades)} grades are sold or limited, and stockpiles can follow {_MOST_GRADES}. "
@@ -51,7 +51,7 @@ class Piles:
         problem, moves = self._problem, self._past.moves
         in_t, out_t = np.zeros((2, *self._shape))
         in_metal = np.zeros((*self._shape, len(problem.grades)))
-        for at, pile in enumerate(problem.piles if len(moves) else ()):
+        for at, pile in enumerate(problem.stockpiles if len(moves) else ()):
             tipped, taken = (moves[moves[column] == pile.name] for column in ("destination", "source"))
             grades = tipped[[f"grade_{name}" for name in problem.grades]].to_numpy()
             np.add.at(in_t[at], tipped["period"] - 1, tipped["tonnes"])
@@ -65,7 +65,7 @@ class Piles:
         grades = self._unit_grades[admitted] if admitted.any() else self._start_grades[[at]]
         low, high = grades.min(axis=0), grades.max(axis=0)
         for window in (each for each in problem.limits if isinstance(each, GradeWindow) and each.penalty is None):
-            if tuple(window.destinations) == (problem.piles[at].name,):
+            if tuple(window.destinations) == (problem.stockpiles[at].name,):
                 column, (least, most) = list(problem.grades).index(window.grade), problem._range_of(window)
                 low[column], high[column] = np.clip([least.min(), most.max()], low[column], high[column])
         if self._start_t[at] > 0:
@@ -84,7 +84,8 @@ class Piles:
     def first_guess(self) -> Floats:
         """[pile, period, grade]: as stated, or else the middle of the range. The first period's are known."""
         stated = [
-            [pile.reclaim_grades.get(name, np.nan) for name in self._problem.grades] for pile in self._problem.piles
+            [pile.reclaim_grades.get(name, np.nan) for name in self._problem.grades]
+            for pile in self._problem.stockpiles
         ]
         guess = np.reshape(stated, self.low.shape)
         guess = np.where(np.isnan(guess), (self.low + self.high) / 2, guess).clip(self.low, self.high)
@@ -128,12 +129,14 @@ class Piles:
         is_open[:, : self._past.periods] = False
         when = np.repeat(np.arange(problem.periods), varieties)
         variety = np.tile(np.arange(varieties), problem.periods)
-        for at, pile in enumerate(problem.piles):
+        for at, pile in enumerate(problem.stockpiles):
             material = Table(pd.DataFrame(grades[at].reshape(len(when), -1), columns=list(problem.grades)), pile.name)
             for column, plant in enumerate(problem.destinations):
                 if plant.name not in pile.plants:
                     continue
-                haul = np.array([lookup.reclaim(pile.name, plant.name, period) for period in problem.numbers])[when]
+                haul = np.array([lookup.reclaim(pile.name, plant.name, period) for period in problem.period_numbers])[
+                    when
+                ]
                 cells = (at, when, variety, when, column)
                 allowed[cells] = np.isfinite(haul[:, 0]) & is_open[at].ravel() & (self.parcel_t[at, when] > 0)
                 haul[np.isinf(haul)] = 0
@@ -165,7 +168,7 @@ class Piles:
             return np.repeat(np.array([self.low, self.high])[:, :, None], self._shape[1], axis=2)
         problem = self._problem
         windows = [each for each in problem.limits if isinstance(each, GradeWindow)]
-        plants = [each for each in windows if not set(each.destinations) <= {pile.name for pile in problem.piles}]
+        plants = [each for each in windows if not set(each.destinations) <= {pile.name for pile in problem.stockpiles}]
         is_sold = np.isin(list(problem.grades), [each.grade for each in problem.economics.products])
         has_low = np.isin(list(problem.grades), [each.grade for each in plants if each.min is not None])
         has_high = np.isin(list(problem.grades), [each.grade for each in plants if each.max is not None])
@@ -176,12 +179,12 @@ class Piles:
         """Tonnes, and metal within these `edges`."""
         problem, periods = self._problem, np.arange(self._problem.periods)
         owner = np.full(len(accounts.tonnes), -1)
-        if problem.piles:
+        if problem.stockpiles:
             owner[~accounts.is_rock] = np.repeat(
-                range(len(problem.piles)), (~accounts.is_rock).sum() // len(problem.piles)
+                range(len(problem.stockpiles)), (~accounts.is_rock).sum() // len(problem.stockpiles)
             )
         names = [each.name for each in problem.destinations]
-        for at, pile in enumerate(problem.piles):
+        for at, pile in enumerate(problem.stockpiles):
             tipped = np.outer(accounts.tonnes * accounts.is_rock, accounts.destination == names.index(pile.name))[
                 :, None
             ]

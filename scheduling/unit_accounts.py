@@ -76,7 +76,7 @@ def _choices(problem: Problem) -> Ints:
         serves = problem._shovel_fleet.rates[:, problem._shovel_fleet.kinds] > 0
     elif problem.one_ramp and lookup.ramps:
         serves = np.zeros((len(problem.names), len(lookup.ramps)), dtype=bool)
-        for period, (at, name) in product(problem.numbers, enumerate(lookup.ramps)):
+        for period, (at, name) in product(problem.period_numbers, enumerate(lookup.ramps)):
             serves[:, at] |= np.isfinite(lookup.measures(period, lookup.places, ramp=name)[..., 0]).any(axis=1)
     else:
         return np.full((len(problem.names), 1), -1)

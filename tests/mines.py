@@ -9,6 +9,8 @@ from scipy import ndimage
 from pitgraph import geometry
 from pitgraph import scheduling as sch
 
+UNTIL_PROVEN = {"search.time_limit_s": 120, "search.gap": 0.9}  # ends on a rough plan or a proof, never on the clock
+
 
 def box_frame(shape, size=(10, 10, 10), origin=(0, 0, 0), degrees=0):
     """Centroids of a full box, x fastest, with each block's i, j and k."""

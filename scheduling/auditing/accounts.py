@@ -69,7 +69,7 @@ def litres_per_t(ledger: Ledger, move: Move, haul: dict[str, float]) -> float:
 def kg_per_t(ledger: Ledger, move: Move, haul: dict[str, float]) -> float:
     factors, end = ledger.problem.emissions, move.destination
     kg = litres_per_t(ledger, move, haul) * factors.diesel_kg_per_l
-    kg += 0.0 if move.pile else factors.explosive_kg_per_t * factors.explosive_kg_per_kg
+    kg += 0.0 if move.pile else factors.powder_factor_kg_per_t * factors.explosive_kg_per_kg
     kwh = end.electricity_kwh_per_t + (ledger.destinations[end.feeds].electricity_kwh_per_t if end.feeds else 0)
     kwh += _conveying(ledger, move)[1]
     if end.kind in ("plant", "crusher") or (move.site and end.kind == "dump"):

@@ -33,7 +33,7 @@ class Choices:
         self.areas = self._read("shovels", ["shovel"], shovels, "area", areas.__contains__)
         self.trucks = self._read("trucks", ["truck"], trucks, "count", lambda count: count >= 0 and count % 1 == 0)
         self.is_readable = not self.faults
-        for period in problem.numbers if self.is_readable else ():
+        for period in problem.period_numbers if self.is_readable else ():
             self._check(period, own.max_shovels_per_area)
 
     def _read(
@@ -45,7 +45,7 @@ class Choices:
             self.faults.append(Violation("row", f"the plan has no {name} table, so its scenarios cannot be followed"))
             return {}
         table, chosen = Table(self._ledger.tables[name], f"the {name} table"), {}
-        due = {(period, *key) for period, key in product(self._ledger.problem.numbers, wanted)}
+        due = {(period, *key) for period, key in product(self._ledger.problem.period_numbers, wanted)}
         values = table.numbers(column).tolist() if column in ("share", "count") else table.labels(column)
         for row, key in enumerate(zip(table.numbers("period").tolist(), *map(table.labels, keys), strict=True)):
             if key not in due or key in chosen or not is_valid(values[row]):
@@ -118,7 +118,7 @@ def shovel_moves_km(ledger: Ledger, choices: Choices) -> dict[tuple[int, str], f
     moves_km, areas = {}, list(central)
     for shovel in ledger.problem.shovels:
         here = choices.areas[1, shovel.name] if shovel.start is None else choices.area_of[shovel.start]
-        for period in ledger.problem.numbers:
+        for period in ledger.problem.period_numbers:
             there = choices.areas[period, shovel.name]
             moves_km[period, shovel.name], here = min(metres[areas.index(here)][areas.index(there)], 1e9) / 1000, there
     return moves_km

@@ -50,7 +50,7 @@ class Replay:
             for orebody, (name, pile) in product(range(self._count), ledger.piles.items())
         }
         self._moves_km, worst_t = shovel_moves_km(ledger, choices), 0.0
-        for period in problem.numbers:
+        for period in problem.period_numbers:
             self._period, self._litres, self._other_kg = period, 0.0, 0.0
             self._units = [unit for unit, start in ledger.started.items() if start == period]
             self._hauls: dict[str, list[dict[Any, dict[str, float]]]] = {}

@@ -27,7 +27,7 @@ class Decisions:
 
 def links_of(problem: Problem) -> list[tuple[str, str]]:
     """Each stockpile with each of its plants."""
-    return [(pile.name, plant) for pile in problem.piles for plant in pile.plants]
+    return [(pile.name, plant) for pile in problem.stockpiles for plant in pile.plants]
 
 
 def by_period_table(values: Array, keys: Mapping[str, Sequence[Any]], column: str) -> pd.DataFrame:
@@ -56,7 +56,7 @@ def decision_tables(problem: Problem, plan: Decisions) -> dict[str, pd.DataFrame
 
 def read_decisions(problem: Problem, moves: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> Decisions:
     """A unit that the moves spread over periods is taken in its last."""
-    mined = Table(moves[~moves["source"].isin([pile.name for pile in problem.piles])], "the moves")
+    mined = Table(moves[~moves["source"].isin([pile.name for pile in problem.stockpiles])], "the moves")
     require_periods(mined, mined.numbers("period"), problem.periods)
     periods = np.full(len(problem.names), -1)
     np.maximum.at(periods, rows_of(problem.names, mined, "source"), mined.numbers("period").astype(np.int64) - 1)

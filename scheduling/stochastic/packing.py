@@ -69,7 +69,7 @@ def _shape(rates: Rates, orebodies: Floats, reclaim_steps: int) -> Shape:
     in_plan = np.cumsum([len(problem.names), *(periods * width for width in widths[:3])])
     place = (1 + len(problem.grades)) * lanes
     cells = [
-        (len(problem.piles) + len(rates.link_ends)) * place,
+        (len(problem.stockpiles) + len(rates.link_ends)) * place,
         len(problem.destinations) * place,
         len(problem.fleet) * len(rates.scenarios.trip_shares) * lanes,
     ]

@@ -100,7 +100,7 @@ def _filled(rates: Rates, plan: Decisions, orebodies: Floats) -> Decisions:
         np.logical_and.at(is_open, classes.group_of[own], np.isfinite(rates.hauls_in(period)[own, :, :, 0]).all(axis=2))
         for limit in (each for each in problem.limits if isinstance(each, TonnageLimit) and each.destinations):
             is_open &= ~problem._costing.reaching(limit.destinations) | (problem._range_of(limit)[1][period] > 0)
-        reclaimed = np.bincount(rates.link_ends[:, 0], plan.reclaim[period + 1 :].sum(axis=0), len(problem.piles))
+        reclaimed = np.bincount(rates.link_ends[:, 0], plan.reclaim[period + 1 :].sum(axis=0), len(problem.stockpiles))
         is_open[:, rates.pile_columns] &= reclaimed > 0
         margins = np.tile(classes.centres, (len(is_open), 1)) @ rates.prices[period].T - costs
         best = np.lexsort((margins, sent_t, is_open[group], classes.takers))[:, -1]

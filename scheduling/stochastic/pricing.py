@@ -43,14 +43,14 @@ def as_schedule(outcomes: Outcomes) -> Schedule:
         periods["fleet_cost"], periods["trucks_needed"] = 0 - part["truck_operation"], plan.trucks.sum(axis=1)
         tables["trucks"]["truck_hours"] = outcomes.by_truck[..., HOURS].mean(axis=(1, 2)).ravel()
         tables["trucks"]["shortfall_h"] = outcomes.truck_shortfall_h.mean(axis=1).ravel()
-    if problem.piles:
+    if problem.stockpiles:
         tables["stockpiles"] = stock_table(outcomes)
     cells = (outcomes.when * plan.policy.shape[1] + outcomes.classes).ravel()
     weights = np.tile(problem.tonnes[outcomes.rows], len(outcomes.classes)) / len(outcomes.classes)
     tables["policy"]["tonnes"] = np.bincount(cells, weights, plan.policy.size)
     discounted = parts * periods["discount_factor"].to_numpy()
     counted = discounted * part_weights(problem.objective)[:, None] + 0.0
-    tables["objective"] = pd.DataFrame({"period": problem.numbers, **dict(zip(PARTS, counted, strict=True))})
+    tables["objective"] = pd.DataFrame({"period": problem.period_numbers, **dict(zip(PARTS, counted, strict=True))})
     tables |= {"grade_classes": class_table(problem), "risk": risk_table(outcomes), **scenario_tables(problem)}
     unrouted = int(outcomes.is_unrouted.sum())
     return Schedule(
@@ -98,7 +98,7 @@ def _mean_moves(outcomes: Outcomes) -> pd.DataFrame:
         when = np.flatnonzero(amounts[:, 0] > 0)
         tonnes, grades = amounts[when, 0], amounts[when, 1:] / amounts[when, :1]
         parts.append(
-            priced(0 * when, when, end, tonnes, grades, outcomes.reclaim_hauls[when, link], problem.piles[pile])
+            priced(0 * when, when, end, tonnes, grades, outcomes.reclaim_hauls[when, link], problem.stockpiles[pile])
         )
     moves = pd.concat([part for part in parts if len(part)] or parts[:1]).sort_values("period", kind="stable")
     return moves[[*LEADING, *(name for name in moves if name not in LEADING)]].reset_index(drop=True)

@@ -50,7 +50,8 @@ class Rates:
         """[period, link, measure], by the hauls' own truck."""
         lookup, links = self.problem._haul_lookup, links_of(self.problem)
         hauls = [
-            [lookup.reclaim(*link, period, mined=self._mined) for link in links] for period in self.problem.numbers
+            [lookup.reclaim(*link, period, mined=self._mined) for link in links]
+            for period in self.problem.period_numbers
         ]
         return np.asarray(np.reshape(hauls, (len(hauls), len(links), 4)) / [1, lookup.payload_t, 1, 1])
 
@@ -82,13 +83,13 @@ class Rates:
         """The same as [period, link, which]."""
         outlays, when = np.empty(hauls.shape), np.arange(len(hauls))
         for link, (pile, plant) in enumerate(self.link_ends):
-            outlays[:, link] = self._outlays(0 * when, plant, when, hauls[:, link], self.problem.piles[pile])
+            outlays[:, link] = self._outlays(0 * when, plant, when, hauls[:, link], self.problem.stockpiles[pile])
         return outlays
 
     @cached_property
     def link_ends(self) -> Ints:
         """Rows of (stockpile, destination), by position."""
-        piles, names = ([each.name for each in kind] for kind in (self.problem.piles, self.problem.destinations))
+        piles, names = ([each.name for each in kind] for kind in (self.problem.stockpiles, self.problem.destinations))
         ends = [(piles.index(pile), names.index(plant)) for pile, plant in links_of(self.problem)]
         return np.array(ends, dtype=np.int64).reshape(-1, 2)
 
@@ -99,7 +100,7 @@ class Rates:
     @cached_property
     def opening_stocks(self) -> Floats:
         """[stockpile, amount]: tonnes, and then tonnes × each grade."""
-        grades, piles = self.problem.grades, self.problem.piles
+        grades, piles = self.problem.grades, self.problem.stockpiles
         rows = [
             [pile.opening_t * each for each in (1, *(pile.opening_grades.get(g, 0) for g in grades))] for pile in piles
         ]

@@ -27,7 +27,7 @@ def risk_table(outcomes: Outcomes) -> pd.DataFrame:
     tables = []
     for name, values in measures.items():
         flat = values.reshape(problem.periods, -1)
-        table = pd.DataFrame({"period": problem.numbers, "measure": name, "mean": flat.mean(axis=1)})
+        table = pd.DataFrame({"period": problem.period_numbers, "measure": name, "mean": flat.mean(axis=1)})
         for prefix, series in (("", flat), ("cumulative_", flat.cumsum(axis=0))):
             # This definition is the same however often each scenario is repeated, so the other kinds can be left out.
             levels = np.percentile(series, _PERCENTILES, axis=1, method="averaged_inverted_cdf")
@@ -101,7 +101,9 @@ def scenario_tables(problem: Problem) -> dict[str, pd.DataFrame]:
         ("rate_t_per_h", scenarios.shovel_t_per_h, shovels),
         ("availability", scenarios.truck_availability, trucks),
     )
-    if parts := [long(values, column, name=names, period=problem.numbers) for column, values, names in kinds if names]:
+    if parts := [
+        long(values, column, name=names, period=problem.period_numbers) for column, values, names in kinds if names
+    ]:
         tables["equipment_scenarios"] = pd.concat(parts, ignore_index=True)
     by_area = scenarios.trip_shares[:, np.unique(scenarios.area_of, return_index=True)[1]]
     if trucks and np.array_equal(by_area[:, scenarios.area_of], scenarios.trip_shares):

@@ -26,7 +26,7 @@ class Targets:
 
 def targets_of(rates: Rates) -> Targets:
     problem, (from_pile, to_plant) = rates.problem, rates.link_ends.T
-    piles, links, periods = len(problem.piles), len(from_pile), problem.periods
+    piles, links, periods = len(problem.stockpiles), len(from_pile), problem.periods
     shape = (periods, piles + links + len(problem.destinations), 1 + len(problem.grades))
     rows: list[tuple[str, Floats, Floats, float]] = []
 
@@ -48,7 +48,7 @@ def targets_of(rates: Rates) -> Targets:
                 add(name, places, sign, level, limit.penalty, 1 + list(problem.grades).index(limit.grade))
             else:
                 add(name, places, sign, level, limit.penalty_per_t)
-    for at, pile in enumerate(problem.piles):
+    for at, pile in enumerate(problem.stockpiles):
         room_t, rate_t = (by_period(each, periods, pile.name, np.inf) for each in (pile.capacity_t, pile.max_reclaim_t))
         add(f"the capacity of {pile.name}", np.eye(shape[1])[at], 1, room_t, None)
         add(

@@ -79,7 +79,10 @@ def test_a_year_of_a_long_term_plan_is_planned_by_month_and_again_from_actuals(m
         "first_period": 2,
         "stocks": {"pile": {"tonnes": 900, "grades": {"cu": 1}}},
     }
-    again = project.run(project.read_project(mine_file, monthly | {"actuals": actuals}), tmp_path / "again")
+    again = project.run(
+        project.read_project(mine_file, monthly | {"actuals": actuals, "units.results": str(first.folder)}),
+        tmp_path / "again",
+    )
     assert again.summary["violations"] == [] and again.summary["mined_t"] == pytest.approx(first.summary["mined_t"])
     assert again.periods["mined_t"][0] == pytest.approx(0.97 * first.periods["mined_t"][0])
     assert again.tables["stockpiles"]["opening_t"][1] == 900

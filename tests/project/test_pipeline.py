@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from mines import lines
+from mines import UNTIL_PROVEN, lines
 from pitgraph import formats, geometry, project
 from pitgraph.formats import InputError
 
@@ -153,17 +153,21 @@ def test_a_failed_or_interrupted_run_leaves_earlier_results(planned, mine_file, 
 
 
 def test_a_comparison_resumes_and_keeps_scenarios_without_a_plan(mine_file, tmp_path):
-    vary, stages = {"destinations.mill.min_t": [None, 250_000], "mining.max_t": [200_000]}, []
-    table = project.compare(mine_file, vary, tmp_path / "out", overrides=QUICK)
+    vary = {"destinations.mill.min_t": [None, 250_000], "mining.max_t": [200_000]}
+
+    def compare():
+        """The table, and whether the first scenario was planned."""
+        steps = []
+        table = project.compare(mine_file, vary, tmp_path / "out", overrides=UNTIL_PROVEN, progress=steps.append)
+        return table, any("none" in step.stage for step in steps)
+
+    table, _ = compare()
     assert table["status"][1] == "infeasible" and "mill min_t falls short" in table["message"][1]
-    again = project.compare(
-        mine_file, vary, tmp_path / "out", overrides=QUICK, progress=lambda step: stages.append(step.stage)
-    )
-    assert again["npv"][0] == table["npv"][0] and not any("none" in stage for stage in stages)
+    again, is_planned = compare()
+    assert again["npv"][0] == table["npv"][0] and not is_planned
     blocks = pd.read_csv(mine_file.with_name("blocks.csv"))
     blocks.assign(cu=2 * blocks["cu"]).to_csv(mine_file.with_name("blocks.csv"), index=False)
-    project.compare(mine_file, vary, tmp_path / "out", overrides=QUICK, progress=lambda step: stages.append(step.stage))
-    assert any("none" in stage for stage in stages)  # planned anew, since an input changed
+    assert compare()[1]
 
 
 def test_the_frontier_prices_each_tonne_avoided(mine_file, tmp_path):

@@ -7,7 +7,7 @@ import time
 import pandas as pd
 import pytest
 
-from mines import write_uncertain_project
+from mines import UNTIL_PROVEN, write_uncertain_project
 from pitgraph import project
 from pitgraph.formats import InputError
 from pitgraph.scheduling import workers
@@ -67,7 +67,7 @@ def test_a_comparison_on_a_cluster_survives_a_lost_worker_and_resumes_after_ctrl
 def test_local_workers_plan_scenarios_in_processes_of_their_own(mine_file, tmp_path, monkeypatch):
     monkeypatch.setattr("pitgraph.scheduling.plan", None)
     vary = {"destinations.mill.min_t": [None, 250_000], "mining.max_t": [200_000]}
-    table = project.compare(mine_file, vary, tmp_path / "out", overrides=QUICK, workers=2)
+    table = project.compare(mine_file, vary, tmp_path / "out", overrides=UNTIL_PROVEN, workers=2)
     assert table["npv"][0] > 0 and table["status"][1] == "infeasible"
 
 

@@ -158,10 +158,23 @@ def test_a_ramp_exists_only_once_its_bench_is_reached():
     assert "is not open" in mined.why_no_route(4, "mill", 2) and not mined.why_no_route(2, "mill", 2)
 
 
-@pytest.mark.parametrize("seed", [*range(16), 31, 55])
+def test_a_link_between_ramps_goes_with_its_floor():
+    blocks, outer = cone_pit(width=31, floor=7.5)
+    inner = cone_pit(width=31, floor=2.5)[1]
+    pushbacks, bench = outer * (2 - inner), 6 - blocks.indices[:, 2]
+    units = units_of(blocks, outer * (bench + 6 * (pushbacks - 1)), pushbacks=pushbacks)
+    hauls = routing.find_hauls(routing.lay_ramps(units, PLACES), units, PLACES)
+    roads = hauls.as_mined(pd.DataFrame({"source": range(1, 13), "period": range(1, 13)})).roads
+    closes = {data["bench"]: data.get("closes") for *_, data in roads.edges(data=True) if data["kind"] == "link"}
+    assert closes == {50: 8, 40: 9, 30: 10, 20: 11, 10: 12, 0: None}  # as the outer pushback digs the bench below
+
+
+@pytest.mark.parametrize("seed", [*range(16), 31, 55, 69])
 def test_any_valid_order_on_any_ground_has_a_road_for_every_haul(seed):
     blocks = rough_deposit(seed, relief=[1, 3, 6, 4][seed % 4], degrees=15 * (seed % 3))
-    pushbacks = geometry.choose_pushbacks(blocks, shells_of(blocks), 3, slope=45, min_width_m=30 * (seed % 2))
+    pushbacks = geometry.choose_pushbacks(
+        blocks, shells_of(blocks), 3 if seed < 60 else 2 + seed % 5, slope=45, min_width_m=30 * (seed % 2)
+    )
     units = units_of(blocks, geometry.cluster_cuts(blocks, pushbacks, target_blocks=6), pushbacks=pushbacks)
     design = routing.RampDesign(style="switchback" if seed % 5 == 0 else "spiral")
     exits = [(0, 0), (500, 300)] if seed % 7 == 0 else []

@@ -82,7 +82,7 @@ def test_the_published_cycle_times(length_m, minutes):
 
 
 def test_the_published_fleet_size():
-    assert routing.trucks_needed(2700, 26, 140, efficiency=0.65) == 13
+    assert routing.trucks_needed(2700, 26, 140, utilisation=0.65) == 13
     assert routing.trucks_needed(600, 20, 100) == 2
 
 
