@@ -1,6 +1,7 @@
 """The crusher, stockpiles and the planning cycle, through the project file."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -127,7 +128,7 @@ def test_a_shovel_plan_is_written_and_checked(mine_file, tmp_path, cli):
     assert status == 0 and json.loads(printed)["npv"] == pytest.approx(results.summary["npv"])
     work.assign(shovel="small").to_csv(out / "shovels.csv", index=False)
     status, printed, _ = cli("check", mine_file, out)
-    assert status == 1 and "shovel: small on unit" in printed
+    assert status == 1 and re.search(r"shovel: \d+\n +small on unit", printed)
 
 
 def test_rows_of_no_tonnes_open_no_roads(planned):
