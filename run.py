@@ -14,6 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PYTEST = ["pytest", "--numprocesses=2", "--dist=worksteal"]
 
 
 def install(extra: str) -> None:
@@ -39,7 +40,7 @@ def main(arguments: "list[str]") -> int:
         sys.exit(f"pitgraph needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     is_test = arguments[:1] == ["test"]
     install("test" if is_test else "")
-    command = ["pytest", *arguments[1:]] if is_test else ["pitgraph.cli", *arguments]
+    command = [*PYTEST, *arguments[1:]] if is_test else ["pitgraph.cli", *arguments]
     with subprocess.Popen([PYTHON, "-P", "-m", *command], cwd=ROOT if is_test else None) as child:
         while True:
             try:
