@@ -24,7 +24,8 @@ def seeds(folder: Path) -> Iterator[Row]:
 
 def smoothing(folder: Path) -> Iterator[Row]:
     results = project.run(project.read_project(samples.write_sample("carbon", folder), {"search.smoothing": 0.005}))
-    yield f"{100 * results.summary['gap']:.2f}", results.summary["notes"][-1]
+    [note] = (note for note in results.summary["notes"] if note.startswith("Smoothing"))
+    yield f"{100 * results.summary['gap']:.2f}", note
 
 
 def sweep(folder: Path) -> Iterator[Row]:
